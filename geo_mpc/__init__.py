@@ -1,0 +1,65 @@
+"""Geostationary station keeping by model predictive control.
+
+The names in __all__ are the whole public interface. They load on first use, to keep the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from geo_mpc._base.errors import GeoMpcWarning as GeoMpcWarning
+    from geo_mpc._base.errors import InputError as InputError
+    from geo_mpc._base.errors import SolverError as SolverError
+    from geo_mpc._control.interface import Decision as Decision
+    from geo_mpc._control.interface import Situation as Situation
+    from geo_mpc._mission.burns import Burn as Burn
+    from geo_mpc._mission.loading import load_scenario as load_scenario
+    from geo_mpc._mission.scenario import Scenario as Scenario
+    from geo_mpc._operations.access import GroundStation as GroundStation
+    from geo_mpc._operations.access import ground_access as ground_access
+    from geo_mpc._operations.plan import plan as plan
+    from geo_mpc._runs.bound import bound as bound
+    from geo_mpc._runs.compare import compare as compare
+    from geo_mpc._runs.run import Run as Run
+    from geo_mpc._runs.run import load_run as load_run
+    from geo_mpc._runs.simulate import propagate as propagate
+    from geo_mpc._runs.simulate import simulate as simulate
+    from geo_mpc._studies.failures import failures as failures
+    from geo_mpc._studies.montecarlo import montecarlo as montecarlo
+    from geo_mpc._studies.study import Study as Study
+    from geo_mpc._studies.sweep import sweep as sweep
+
+_HOMES = {
+    "GeoMpcWarning": "_base.errors",
+    "InputError": "_base.errors",
+    "SolverError": "_base.errors",
+    "Decision": "_control.interface",
+    "Situation": "_control.interface",
+    "Burn": "_mission.burns",
+    "load_scenario": "_mission.loading",
+    "Scenario": "_mission.scenario",
+    "GroundStation": "_operations.access",
+    "ground_access": "_operations.access",
+    "plan": "_operations.plan",
+    "bound": "_runs.bound",
+    "compare": "_runs.compare",
+    "Run": "_runs.run",
+    "load_run": "_runs.run",
+    "propagate": "_runs.simulate",
+    "simulate": "_runs.simulate",
+    "failures": "_studies.failures",
+    "montecarlo": "_studies.montecarlo",
+    "Study": "_studies.study",
+    "sweep": "_studies.sweep",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geo_mpc' has no attribute {name!r}")
+    return getattr(import_module(f"geo_mpc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Time, frames, ephemerides and orbital elements."""

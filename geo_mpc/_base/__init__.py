@@ -1,0 +1,1 @@
+"""Constants, errors and file handling that every other room shares."""

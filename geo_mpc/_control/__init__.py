@@ -1,0 +1,1 @@
+"""Controllers: an estimated state in, burns out."""

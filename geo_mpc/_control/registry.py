@@ -1,0 +1,16 @@
+"""The controller for each controller.method."""
+
+from importlib import import_module
+
+from geo_mpc._control.interface import Controller
+from geo_mpc._mission.scenario import Scenario
+
+# Imported on demand, so that a run waits only for its own solvers.
+_METHODS = {
+    "mpc": ("mpc.controller", "Mpc"),
+}
+
+
+def make_controller(scenario: Scenario) -> Controller:
+    module, name = _METHODS[scenario.controller.method]
+    return getattr(import_module(f"geo_mpc._control.{module}"), name)(scenario)

@@ -1,0 +1,1 @@
+"""The nonlinear propagator and its linear approximations."""

@@ -1,0 +1,59 @@
+"""Gauss's variational equations in equinoctial elements (Battin 1999, section 10.5)."""
+
+from functools import cache
+
+import casadi as ca
+
+from geo_mpc._astro.elements import in_plane, plane_axes
+from geo_mpc._astro.sky import SKY_SIZE
+from geo_mpc._base.constants import EARTH_MU_M3PS2
+from geo_mpc._dynamics.kernel import Recurrence
+from geo_mpc._forces.acceleration import natural_acceleration
+from geo_mpc._forces.model import ForceModel
+
+
+def element_rates(model: ForceModel, elements: ca.SX, sky: ca.SX, srp_m2pkg: ca.SX, thrust_rtn_mps2: ca.SX) -> ca.SX:
+    a, ex, ey, hx, hy, longitude = ca.vertsplit(elements)
+    x, y = in_plane(ex, ey, longitude, ca, rounds=2)
+    first, second, normal = (ca.vertcat(*axis) for axis in plane_axes(hx, hy))
+    r_over_a = ca.sqrt(x * x + y * y)
+    cos, sin = x / r_over_a, y / r_over_a
+    radial, along = cos * first + sin * second, cos * second - sin * first
+    natural = natural_acceleration(model, a * r_over_a * radial, sky, srp_m2pkg)
+    f_r, f_t, f_n = ca.vertsplit(ca.horzcat(radial, along, normal).T @ natural + thrust_rtn_mps2)
+
+    motion = ca.sqrt(EARTH_MU_M3PS2 / a) / a
+    b_over_a = ca.sqrt(1 - ex * ex - ey * ey)
+    e_cos, e_sin = ex * cos + ey * sin, ex * sin - ey * cos
+    p_over_r = 1 + e_cos
+    r_over_h = r_over_a / (motion * a * b_over_a)
+    twist = (hy * cos - hx * sin) * f_n
+    swing = r_over_h * (1 + hx * hx + hy * hy) * f_n / 2
+    lag = (p_over_r * e_cos * f_r - (1 + p_over_r) * e_sin * f_t) / (1 + b_over_a)
+    return ca.vertcat(
+        2 / (motion * b_over_a) * (e_sin * f_r + p_over_r * f_t),
+        r_over_h * (p_over_r * sin * f_r + (ex + (1 + p_over_r) * cos) * f_t + ey * twist),
+        r_over_h * (-p_over_r * cos * f_r + (ey + (1 + p_over_r) * sin) * f_t - ex * twist),
+        swing * cos,
+        swing * sin,
+        motion - r_over_h * (lag + 2 * b_over_a * f_r + twist),
+    )
+
+
+@cache
+def runge_kutta(model: ForceModel) -> Recurrence:
+    """Classical fourth-order steps of the elements and mass.
+
+    A row holds the step (s), the RTN thrust (N), the mass flow (kg/s), the radiation coefficient times
+    area (m²), and the sky at the step's start, middle and end.
+    """
+    state, load, sky = ca.SX.sym("state", 7), ca.SX.sym("load", 5), ca.SX.sym("sky", SKY_SIZE)
+    change = element_rates(model, state[:6], sky, load[4] / state[6], load[:3] / state[6])
+    rates = ca.Function("rates", [state, load, sky], [ca.vertcat(change, -load[3])], {"cse": True})
+    step, skies = ca.SX.sym("step"), ca.SX.sym("skies", SKY_SIZE, 3)
+    k1 = rates(state, load, skies[:, 0])
+    k2 = rates(state + step / 2 * k1, load, skies[:, 1])
+    k3 = rates(state + step / 2 * k2, load, skies[:, 1])
+    k4 = rates(state + step * k3, load, skies[:, 2])
+    following = state + step / 6 * (k1 + 2 * (k2 + k3) + k4)
+    return Recurrence(state, ca.vertcat(step, load, ca.vec(skies)), following)

@@ -1,0 +1,57 @@
+"""Longitude and latitude of a trajectory, at its nodes and between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geo_mpc._astro.sky import Sky
+from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.constants import EARTH_RATE_RADPS
+from geo_mpc._dynamics.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class GroundTrack:
+    """Columns are the longitude offset from a station, which is not wrapped after the start, and latitude.
+
+    Cubics through the angles and rates at hourly nodes are good to half a metre in a ±0.05° box.
+    """
+
+    times_s: Array
+    angles_rad: Array
+    rates_radps: Array
+
+    @classmethod
+    def of(cls, trajectory: Trajectory, sky: Sky, station_rad: float) -> "GroundTrack":
+        to_itrf, state = sky.to_itrf(trajectory.times_s), trajectory.cartesian
+        pole, _ = sky.equator(trajectory.times_s)
+        relative_mps = state[:, 3:] - EARTH_RATE_RADPS * np.cross(pole, state[:, :3])
+        x, y, z = np.vecdot(to_itrf, state[:, None, :3]).T
+        vx, vy, vz = np.vecdot(to_itrf, relative_mps[:, None]).T
+        flat = x * x + y * y
+        longitude = np.unwrap(wrap_rad(np.arctan2(y, x) - station_rad))
+        climb = (vz * flat - z * (x * vx + y * vy)) / ((flat + z * z) * np.sqrt(flat))
+        angles = np.column_stack([longitude, np.arctan2(z, np.sqrt(flat))])
+        return cls(trajectory.times_s, angles, np.column_stack([(x * vy - y * vx) / flat, climb]))
+
+    def _cubics(self) -> tuple[Array, Array, Array, Array]:
+        """Coefficients in the fraction of each step, lowest power first."""
+        steps_s = np.diff(self.times_s)[:, None]
+        rise = np.diff(self.angles_rad, axis=0)
+        first, last = self.rates_radps[:-1] * steps_s, self.rates_radps[1:] * steps_s
+        return self.angles_rad[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
+
+    def at(self, times_s: Array) -> Array:
+        k = np.clip(np.searchsorted(self.times_s, times_s) - 1, 0, len(self.times_s) - 2)
+        s = ((times_s - self.times_s[k]) / (self.times_s[k + 1] - self.times_s[k]))[:, None]
+        c0, c1, c2, c3 = (c[k] for c in self._cubics())
+        return c0 + s * (c1 + s * (c2 + s * c3))
+
+    def turning_times_s(self) -> Array:
+        """The nodes and every instant at which an angle turns, so both are monotonic between them."""
+        _, c1, c2, c3 = self._cubics()
+        with np.errstate(all="ignore"):
+            q = -(c2 + np.copysign(np.sqrt(c2 * c2 - 3 * c3 * c1), c2))
+            roots = np.hstack([q / (3 * c3), c1 / q])
+            times_s = self.times_s[:-1, None] + roots * np.diff(self.times_s)[:, None]
+        return np.union1d(self.times_s, times_s[(roots > 0) & (roots < 1)])

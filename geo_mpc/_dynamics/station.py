@@ -1,0 +1,44 @@
+"""The station point, and offsets of an orbit from it."""
+
+import numpy as np
+
+from geo_mpc._astro.elements import tilt, to_elements
+from geo_mpc._astro.sky import Sky
+from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
+from geo_mpc._dynamics.propagator import Propagator
+from geo_mpc._dynamics.trajectory import State
+
+# Offsets have no unit: relative a, the eccentricity vector, the inclination vector (rad) and longitude (rad).
+OFFSET_SCALE = np.array([1 / GEO_RADIUS_M, 1.0, 1.0, 2.0, 2.0, 1.0])
+
+
+def station_elements(sky: Sky, longitude_rad: float, times_s: Array) -> Array:
+    """The Keplerian geostationary orbit through a longitude, in the true equator of each time."""
+    pole, angle_rad = sky.equator(times_s)
+    elements = np.zeros((len(times_s), 6))
+    elements[:, 0] = GEO_RADIUS_M
+    elements[:, 3], elements[:, 4] = tilt(pole)
+    elements[:, 5] = angle_rad + longitude_rad
+    return elements
+
+
+def station_offsets(sky: Sky, longitude_rad: float, times_s: Array, elements: Array) -> Array:
+    """Offsets along a path. Longitude starts within half a turn of the station, and is continuous."""
+    offsets = (elements - station_elements(sky, longitude_rad, times_s)) * OFFSET_SCALE
+    offsets[:, 5] += wrap_rad(offsets[0, 5]) - offsets[0, 5]
+    return offsets
+
+
+def centred_state(propagator: Propagator, longitude_rad: float, mass_kg: float) -> State:
+    """At the centre of the box at time zero, on a circular orbit with no mean drift over two days."""
+    sky = propagator.sky
+    to_itrf, (pole,) = sky.to_itrf([0.0])[0], sky.equator([0.0])[0]
+    position_m = GEO_RADIUS_M * np.array([np.cos(longitude_rad), np.sin(longitude_rad), 0.0]) @ to_itrf
+    elements = to_elements(np.concatenate([position_m, EARTH_RATE_RADPS * np.cross(pole, position_m)]))
+    for _ in range(2):
+        path = propagator.fly(State(0.0, elements, mass_kg), 2 * DAY_S)
+        offsets = station_offsets(sky, longitude_rad, path.times_s, path.elements)
+        drift_radps = np.polyfit(path.times_s, offsets[:, 5], 1)[0]
+        elements[0] *= 1 + drift_radps / (1.5 * EARTH_RATE_RADPS)
+    return State(0.0, elements, mass_kg)

@@ -1,0 +1,1 @@
+"""Force models, as CasADi expressions."""

@@ -1,0 +1,49 @@
+"""The Earth's conical shadow: how dark it is, and when an orbit crosses it."""
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from geo_mpc._astro.elements import to_cartesian
+from geo_mpc._astro.sky import Sky
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M, SUN_RADIUS_M
+
+
+def sunlit_fraction(position_m: ca.SX, sun_m: ca.SX) -> ca.SX:
+    to_sun = sun_m - position_m
+    radius_m, distance_m = ca.norm_2(position_m), ca.norm_2(to_sun)
+    apart = ca.acos(ca.fmax(-1, ca.fmin(1, -ca.dot(position_m, to_sun) / (radius_m * distance_m))))
+    earth, sun = ca.asin(EARTH_RADIUS_M / radius_m), SUN_RADIUS_M / distance_m
+    # The limb is nearly straight across the Sun's disc; the last term is its mean sag.
+    clear = ca.fmax(-1, ca.fmin(1, (apart - earth) / sun + sun / (8 * earth)))
+    return 0.5 + (clear * ca.sqrt(1 - clear * clear) + ca.asin(clear)) / np.pi
+
+
+def eclipses(sky: Sky, elements_at: Callable[[Array], Array], start_s: float, end_s: float) -> Array:
+    """A row for each eclipse that touches the span: entry to penumbra and umbra, exit from umbra and penumbra.
+
+    A grazing eclipse has an umbra of no length. `elements_at` must reach a day beyond both ends.
+    """
+    times_s = np.arange(start_s - 0.4 * DAY_S, end_s + DAY_S, 0.8 * DAY_S)
+    for refinement in range(3):
+        state, sun_m = to_cartesian(elements_at(times_s)), sky.sun_m(times_s)
+        position, velocity = state[:, :3], state[:, 3:]
+        radius_m = np.linalg.norm(position, axis=1)
+        radial = position / radius_m[:, None]
+        along = velocity - np.vecdot(velocity, radial)[:, None] * radial
+        speed_mps = np.linalg.norm(along, axis=1)
+        dark = position - sun_m
+        distance_m = np.linalg.norm(dark, axis=1)
+        ahead, below = np.vecdot(dark, along) / speed_mps, np.vecdot(dark, radial)
+        rate_radps = speed_mps / radius_m - 2 * np.pi / (365.25 * DAY_S)
+        times_s = times_s + np.arctan2(ahead, below) / rate_radps
+        closest = np.hypot(ahead, below) / distance_m
+        earth, sun = np.arcsin(EARTH_RADIUS_M / radius_m), SUN_RADIUS_M / distance_m
+        if refinement == 0 and (closest < np.cos(earth + 4 * sun)).all():
+            return np.zeros((0, 4))
+    outer, inner = (np.arccos(np.minimum(np.cos(earth + s) / closest, 1)) / rate_radps for s in (sun, -sun))
+    rows = np.column_stack([times_s - outer, times_s - inner, times_s + inner, times_s + outer])
+    fresh = np.append(True, np.diff(times_s) > DAY_S / 4)
+    return rows[fresh & (outer > 0) & (rows[:, 3] > start_s) & (rows[:, 0] < end_s)]

@@ -1,0 +1,1 @@
+"""The closed loop, and the verdict on what it flew."""

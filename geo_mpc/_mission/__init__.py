@@ -1,0 +1,1 @@
+"""Scenarios, thrusters, burns and flight rules."""

@@ -1,0 +1,66 @@
+"""Changes to a scenario by dotted key, as --set and sweeps make them."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geo_mpc._base.errors import InputError, suggest
+
+HALF_WIDTHS = ("longitude_half_width_deg", "latitude_half_width_deg")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value or, failing that, the bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def changed(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with each key set, or removed if its value is None.
+
+    An entry of a list goes by position from 0, by its name, or by * for all.
+    """
+    result = copy.deepcopy(dict(document))
+    for key, value in changes.items():
+        value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+        keys = [f"station.{half}" for half in HALF_WIDTHS] if key == "station.half_width_deg" else [key]
+        for each in keys:
+            _set(result, [part.strip() for part in each.split(".")], copy.deepcopy(value), key)
+        if key == "propulsion.layout" and value is not None:
+            result.pop("thrusters", None)
+        if key == "thrusters" and value is not None:
+            result.pop("propulsion", None)
+    return result
+
+
+def _set(holder: Any, parts: list[str], value: Any, key: str) -> None:
+    part, rest = parts[0], parts[1:]
+    if isinstance(holder, list):
+        names = [str(entry.get("name", k)) if isinstance(entry, dict) else str(k) for k, entry in enumerate(holder)]
+        places: list[Any] = [k for k, name in enumerate(names) if part == name]
+        places = places or [k for k in range(len(names)) if part in ("*", str(k))]
+        if not places:
+            raise InputError(f"{key}: there is no entry {part!r}. {suggest(part, names)}")
+    elif isinstance(holder, dict):
+        places = [part]
+        if part not in holder:
+            if value is None:
+                return
+            holder[part] = [] if rest and rest[0].isdigit() else {}
+    else:
+        raise InputError(f"{key}: {part!r} lies inside a plain value. Shorten the key.")
+    for place in reversed(places):
+        if rest:
+            inner = holder[place] = list(holder[place]) if isinstance(holder[place], tuple) else holder[place]
+            if isinstance(inner, list) and rest[0] == str(len(inner)):
+                inner.append({})
+            _set(inner, rest, value, key)
+        elif value is None:
+            del holder[place]
+        else:
+            holder[place] = value

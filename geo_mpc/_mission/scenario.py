@@ -1,0 +1,82 @@
+"""A scenario: everything that decides a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from geo_mpc._astro.time import Epoch
+from geo_mpc._base.constants import DAY_S
+from geo_mpc._dynamics.propagator import Propagator
+from geo_mpc._dynamics.trajectory import State
+from geo_mpc._forces.model import ForceModel
+from geo_mpc._mission.sections import Errors, Failure, Initial, Mission, Rules, Spacecraft, Station
+from geo_mpc._mission.thrusters import Thruster
+from geo_mpc._mission.tuning import Tuning
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """A scenario as its author wrote it, kept so that changes are resolved afresh."""
+
+    document: Mapping[str, Any]
+    path: Path
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked and resolved scenario. Make one with load_scenario(); its attributes mirror the file.
+
+    The start is always set, the initial state is a GCRF vector, and the thrusters are listed in full.
+    """
+
+    name: str
+    mission: Mission
+    station: Station
+    spacecraft: Spacecraft
+    initial: Initial
+    thrusters: tuple[Thruster, ...]
+    rules: Rules
+    failures: tuple[Failure, ...]
+    errors: Errors
+    forces: ForceModel
+    controller: Tuning
+    _source: Source = field(compare=False, repr=False)
+
+    @property
+    def epoch(self) -> Epoch:
+        assert self.mission.start is not None
+        return self.mission.start
+
+    @property
+    def duration_s(self) -> float:
+        return round(self.mission.days * DAY_S, 6)
+
+    def to_toml(self) -> str:
+        """A scenario file that needs no other file, and gives the same result."""
+        return tomli_w.dumps(resolved_document(self))
+
+
+def resolved_document(scenario: Scenario) -> dict[str, Any]:
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": scenario.name}
+    for key in ("mission", "station", "spacecraft", "initial", "rules", "errors", "forces", "controller"):
+        document[key] = getattr(scenario, key).model_dump(exclude_none=True)
+    for key in ("thrusters", "failures"):
+        if tables := getattr(scenario, key):
+            document[key] = [table.model_dump(exclude_none=True) for table in tables]
+    return document
+
+
+def initial_state(scenario: Scenario) -> State:
+    position_m, velocity_mps = scenario.initial.position_m, scenario.initial.velocity_mps
+    assert position_m is not None and velocity_mps is not None
+    return State.from_cartesian(0.0, position_m + velocity_mps, scenario.spacecraft.mass_kg)
+
+
+def nominal_propagator(scenario: Scenario) -> Propagator:
+    """The propagator for the spacecraft as the scenario states it, with no errors."""
+    return Propagator(scenario.epoch, scenario.forces, scenario.spacecraft.srp_m2)

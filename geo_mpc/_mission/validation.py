@@ -1,0 +1,55 @@
+"""Turns pydantic's findings into messages that name the file, the key and the mend."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from geo_mpc._base.errors import InputError, suggest
+
+_Model = TypeVar("_Model", bound=BaseModel)
+_MOST_FINDINGS = 8
+
+
+def validate(model: type[_Model], document: Mapping[str, Any], source: object) -> _Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        findings = error.errors()
+        # A misspelt key is also a missing one, and a list with a bad entry is also too short.
+        misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
+        findings = [f for f in findings if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
+        findings = [f for f in findings if f["type"] != "too_short"] or findings
+        lines = [f"{source}: {_describe(model, found)}" for found in findings[:_MOST_FINDINGS]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _describe(model: type[BaseModel], found: Mapping[str, Any]) -> str:
+    location = found["loc"]
+    key = ".".join(map(str, location))
+    if found["type"] == "extra_forbidden":
+        return f"{key}: unknown key. {suggest(str(location[-1]), _keys_at(model, location[:-1]))}"
+    if found["type"] == "missing":
+        return f"{key}: this is missing. Add it."
+    if found["type"] == "value_error":
+        return f"{key}: {found['ctx']['error']}" if key else str(found["ctx"]["error"])
+    wanted = {
+        "model_type": "it should be a table of keys",
+        "tuple_type": "it should be a list",
+        "string_pattern_mismatch": "it should hold no line breaks or control characters",
+    }.get(found["type"], found["msg"].replace("Input", "it", 1))
+    return f"{key}: {repr(found['input'])[:60]} cannot be used: {wanted}."
+
+
+def _keys_at(model: type[BaseModel], location: tuple[str | int, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str) and part in model.model_fields:
+            model = next(_tables_in(model.model_fields[part].annotation), model)
+    return list(model.model_fields)
+
+
+def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _tables_in(inner)

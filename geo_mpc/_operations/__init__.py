@@ -1,0 +1,1 @@
+"""Weekly plans, relocation, collocation, budgets and ground stations."""

@@ -1,0 +1,1 @@
+"""The calls that make one run, and the result that they return."""

@@ -1,0 +1,78 @@
+"""The result of a run."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geo_mpc._loop.flight import Flight
+from geo_mpc._loop.verdict import judge
+from geo_mpc._mission.scenario import Scenario
+from geo_mpc._output import tables
+from geo_mpc._output.folder import read_run, write_run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Run:
+    """What was flown and how it went. simulate(), propagate() and load_run() make these."""
+
+    def __init__(self, flight: Flight, extra: Mapping[str, Any] | None = None) -> None:
+        self._flight = flight
+        self._verdict = judge(flight)
+        self.summary: dict[str, Any] = self._verdict.summary | dict(extra or {})
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._flight.scenario
+
+    @property
+    def ok(self) -> bool:
+        """Whether the box and every rule were kept."""
+        return bool(self.summary["in_box"] and self.summary["rules_kept"])
+
+    @cached_property
+    def burns(self) -> "pd.DataFrame":
+        """A row for each span of constant thrust, as flown."""
+        return self._frame(tables.burn_columns(self._flight))
+
+    @cached_property
+    def trajectory(self) -> "pd.DataFrame":
+        """GCRF states from the nonlinear propagator, at most an hour apart."""
+        return self._frame(tables.trajectory_columns(self._flight))
+
+    @cached_property
+    def excursions(self) -> "pd.DataFrame":
+        """A row for each exit from the box."""
+        return self._frame(tables.excursion_columns(self._verdict))
+
+    @cached_property
+    def violations(self) -> "pd.DataFrame":
+        """A row for each broken rule."""
+        return self._frame(tables.violation_columns(self._verdict))
+
+    def save(self, folder: str | Path) -> Path:
+        """Write a run folder, whole or not at all."""
+        write_run(Path(folder), self._flight, self._verdict, self.summary)
+        return Path(folder)
+
+    def _frame(self, columns: tables.Columns) -> "pd.DataFrame":
+        import pandas as pd  # The command line never needs it.
+
+        for name in columns:
+            if name.endswith("_utc"):
+                columns[name] = pd.to_datetime(self.scenario.epoch.datetimes(columns[name]), utc=True)
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Run {summary['name']!r}: {summary['days']:g} days, {summary['delta_v_mps']:.2f} m/s, "
+            f"{summary['propellant_kg']:.4g} kg. {summary['verdict']}>"
+        )
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a run folder."""
+    return Run(*read_run(Path(folder)))
