@@ -1,0 +1,140 @@
+"""Writes output whole or not at all, and never over a folder that holds the user's own files."""
+
+import csv
+import io
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from geo_mpc._base.errors import InputError
+
+_MANIFEST = ".geo_mpc"
+_SCRATCH = ".geo_mpc-"
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers drop these in any folder that they show.
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_FORMULA = re.compile(r"['\s]*[=@+-]")
+# Thrusters are often named for an axis, as in +X or -Y+Z. Such a name, like a plain number, can call nothing.
+_HARMLESS = re.compile(r"[+-](?:[A-Za-z][\w +./-]*|\d*\.?\d*(?:[eE][+-]?\d+)?)")
+
+
+def check_replaceable(folder: Path) -> None:
+    """Raise unless the folder is absent, is empty, or holds only what geo_mpc wrote. Call before long work."""
+    with _writing(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest}: this is a file, not a folder. Choose another place for the output.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"{nearest}: this folder cannot be written to. Choose another place for the output.")
+        if nearest == folder:
+            ours = _listed(folder)
+            if (foreign := next((name for name in _contents(folder) if name not in ours), None)) is not None:
+                raise InputError(
+                    f"{folder}: this folder holds {foreign}, which geo_mpc did not write. "
+                    "Choose a new or empty folder, or move that away."
+                )
+
+
+@contextmanager
+def whole_folder(folder: Path) -> Iterator[Path]:
+    """Yield a staging folder, which takes the place of `folder` only if the block succeeds."""
+    check_replaceable(folder)
+    target = folder.resolve()
+    # A mount point cannot be renamed, and renaming the working folder would strand the user's shell.
+    stays = target.is_dir() and (
+        target == Path.cwd().resolve() or os.path.ismount(target) or not os.access(target.parent, os.W_OK)
+    )
+    scratch = (target if stays else target.parent) / f"{_SCRATCH}{secrets.token_hex(6)}"
+    new, old = scratch / "new", scratch / "old"
+    try:
+        with _writing(folder):
+            new.mkdir(parents=True)
+        yield new
+        check_replaceable(folder)
+        with _writing(folder):
+            (new / _MANIFEST).write_text(json.dumps(sorted(_contents(new)), indent=0) + "\n", encoding="utf-8")
+            if stays:
+                old.mkdir()
+                moves = [(path, old / path.name) for path in target.iterdir() if path != scratch]
+                _move_all(moves + [(path, target / path.name) for path in new.iterdir()])
+            else:
+                _move_all([(target, old)] * target.exists() + [(new, target)])
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write one file, which is never seen half written. Text is UTF-8, with its line ends as given."""
+    scratch = path.parent / f"{_SCRATCH}{secrets.token_hex(6)}"
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | Any]) -> None:
+    """Write columns (lists or arrays). Numbers keep every bit, None is empty, and text stays text."""
+    cells = [values.tolist() if hasattr(values, "tolist") else values for values in columns.values()]
+    cells = [[as_text(cell) if isinstance(cell, str) else cell for cell in values] for values in cells]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(as_text, columns), *zip(*cells, strict=True)])
+    write_whole(path, text.getvalue())
+
+
+def as_text(cell: str) -> str:
+    """The cell, behind an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo as_text()."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
+def safe_name(text: str) -> str:
+    """A short file name, valid on any system, that cannot steer a path. Two texts may share one."""
+    name = re.sub(r"[^\w.-]+|\.{2,}", "_", text)[:60].strip("._-") or "unnamed"
+    return f"_{name}" if _DEVICES.fullmatch(name) else name
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Mend that, or write elsewhere.") from None
+
+
+def _contents(folder: Path, prefix: str = "") -> Iterator[str]:
+    for path in sorted(folder.iterdir()):
+        if path.name not in _LITTER and path.name != _MANIFEST and not path.name.startswith(_SCRATCH):
+            yield prefix + path.name
+            if path.is_dir() and not path.is_symlink():
+                yield from _contents(path, f"{prefix}{path.name}/")
+
+
+def _listed(folder: Path) -> set[str]:
+    try:
+        return set(json.loads((folder / _MANIFEST).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return set()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    done = []
+    try:
+        for source, place in moves:
+            source.rename(place)
+            done.append((source, place))
+    except BaseException:
+        for source, place in reversed(done):
+            place.rename(source)
+        raise
