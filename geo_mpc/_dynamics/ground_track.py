@@ -10,6 +10,15 @@ from geo_mpc._base.constants import EARTH_RATE_RADPS
 from geo_mpc._dynamics.trajectory import Trajectory
 
 
+def hermite(nodes_s: Array, values: Array, rates: Array, times_s: Array) -> Array:
+    """Rows of values between nodes, on the cubics that match their rates too."""
+    k = np.clip(np.searchsorted(nodes_s, times_s) - 1, 0, len(nodes_s) - 2)
+    step_s = (nodes_s[k + 1] - nodes_s[k])[:, None]
+    s, rise = (times_s - nodes_s[k])[:, None] / step_s, values[k + 1] - values[k]
+    bend = (1 - s) * (rates[k] * step_s - rise) - s * (rates[k + 1] * step_s - rise)
+    return values[k] + s * (rise + (1 - s) * bend)
+
+
 @dataclass(frozen=True)
 class GroundTrack:
     """Columns are the longitude offset from a station, which is not wrapped after the start, and latitude.
@@ -34,24 +43,16 @@ class GroundTrack:
         angles = np.column_stack([longitude, np.arctan2(z, np.sqrt(flat))])
         return cls(trajectory.times_s, angles, np.column_stack([(x * vy - y * vx) / flat, climb]))
 
-    def _cubics(self) -> tuple[Array, Array, Array, Array]:
-        """Coefficients in the fraction of each step, lowest power first."""
-        steps_s = np.diff(self.times_s)[:, None]
-        rise = np.diff(self.angles_rad, axis=0)
-        first, last = self.rates_radps[:-1] * steps_s, self.rates_radps[1:] * steps_s
-        return self.angles_rad[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
-
     def at(self, times_s: Array) -> Array:
-        k = np.clip(np.searchsorted(self.times_s, times_s) - 1, 0, len(self.times_s) - 2)
-        s = ((times_s - self.times_s[k]) / (self.times_s[k + 1] - self.times_s[k]))[:, None]
-        c0, c1, c2, c3 = (c[k] for c in self._cubics())
-        return c0 + s * (c1 + s * (c2 + s * c3))
+        return hermite(self.times_s, self.angles_rad, self.rates_radps, times_s)
 
     def turning_times_s(self) -> Array:
         """The nodes and every instant at which an angle turns, so both are monotonic between them."""
-        _, c1, c2, c3 = self._cubics()
+        steps_s, rise = np.diff(self.times_s)[:, None], np.diff(self.angles_rad, axis=0)
+        c1, last = self.rates_radps[:-1] * steps_s, self.rates_radps[1:] * steps_s
+        c2, c3 = 3 * rise - 2 * c1 - last, c1 + last - 2 * rise
         with np.errstate(all="ignore"):
             q = -(c2 + np.copysign(np.sqrt(c2 * c2 - 3 * c3 * c1), c2))
             roots = np.hstack([q / (3 * c3), c1 / q])
-            times_s = self.times_s[:-1, None] + roots * np.diff(self.times_s)[:, None]
+            times_s = self.times_s[:-1, None] + roots * steps_s
         return np.union1d(self.times_s, times_s[(roots > 0) & (roots < 1)])

@@ -11,12 +11,10 @@ from geo_mpc._base.errors import InputError
 from geo_mpc._dynamics.gauss import runge_kutta
 from geo_mpc._dynamics.trajectory import State, Trajectory
 from geo_mpc._forces.model import ForceModel
-from geo_mpc._forces.shadow import eclipses
+from geo_mpc._forces.shadow import eclipses, shadow_cuts_s
 
 MAX_ECCENTRICITY = 0.1
 _LEG_S = 16 * DAY_S
-# A long step must not end inside the penumbra, where it would give that one sample great weight.
-_PENUMBRA_PAD_S = np.array([-15.0, 15.0, -15.0, 15.0])
 _LONGEST_STEP_MPS = 2.0  # A stronger burn is split, as its own effect then bends the step.
 
 
@@ -46,8 +44,7 @@ class Propagator:
                 if len(shadows_s):
                     leg_end_s = min(leg_end_s, max(state.time_s + 1.1 * DAY_S, shadows_s[0, 0] - DAY_S / 2))
                     leg_end_s = min(end_s, np.ceil(leg_end_s / HOUR_S) * HOUR_S)
-            edges_s = shadows_s + _PENUMBRA_PAD_S
-            shade_s = np.append(edges_s, edges_s.reshape(-1, 2).mean(axis=1)).round()
+            shade_s = shadow_cuts_s(shadows_s)
             active = spans[(spans[:, 1] > state.time_s) & (spans[:, 0] < leg_end_s)]
             legs.append(self._leg(state, self._nodes(state, leg_end_s, active, np.append(stops_s, shade_s)), active))
             state = legs[-1].last

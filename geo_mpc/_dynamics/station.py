@@ -9,8 +9,16 @@ from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.trajectory import State
 
-# Offsets have no unit: relative a, the eccentricity vector, the inclination vector (rad) and longitude (rad).
-OFFSET_SCALE = np.array([1 / GEO_RADIUS_M, 1.0, 1.0, 2.0, 2.0, 1.0])
+
+def offset_scales(station: Array) -> Array:
+    """Matrices that turn small differences from the station's elements into offsets.
+
+    Offsets have no unit: relative a, the eccentricity vector, the inclination vector (rad) and mean longitude
+    (rad). The last row moves longitude from the GCRF equator to the true one.
+    """
+    scales = np.tile(np.diag([1 / GEO_RADIUS_M, 1.0, 1.0, 2.0, 2.0, 1.0]), (len(station), 1, 1))
+    scales[:, 5, 3], scales[:, 5, 4] = 2 * station[:, 4], -2 * station[:, 3]
+    return scales
 
 
 def station_elements(sky: Sky, longitude_rad: float, times_s: Array) -> Array:
@@ -25,7 +33,8 @@ def station_elements(sky: Sky, longitude_rad: float, times_s: Array) -> Array:
 
 def station_offsets(sky: Sky, longitude_rad: float, times_s: Array, elements: Array) -> Array:
     """Offsets along a path. Longitude starts within half a turn of the station, and is continuous."""
-    offsets = (elements - station_elements(sky, longitude_rad, times_s)) * OFFSET_SCALE
+    station = station_elements(sky, longitude_rad, times_s)
+    offsets = np.vecdot(offset_scales(station), (elements - station)[:, None])
     offsets[:, 5] += wrap_rad(offsets[0, 5]) - offsets[0, 5]
     return offsets
 

@@ -47,3 +47,9 @@ def eclipses(sky: Sky, elements_at: Callable[[Array], Array], start_s: float, en
     rows = np.column_stack([times_s - outer, times_s - inner, times_s + inner, times_s + outer])
     fresh = np.append(True, np.diff(times_s) > DAY_S / 4)
     return rows[fresh & (outer > 0) & (rows[:, 3] > start_s) & (rows[:, 0] < end_s)]
+
+
+def shadow_cuts_s(eclipses_s: Array) -> Array:
+    """Where integration steps should end. A long one must stop short of the penumbra, not just inside it."""
+    edges_s = eclipses_s + np.array([-15.0, 15.0, -15.0, 15.0])
+    return np.append(edges_s, edges_s.reshape(-1, 2).mean(axis=1)).round()
