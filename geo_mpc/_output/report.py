@@ -13,6 +13,7 @@ import numpy as np
 
 from geo_mpc._loop.flight import Flight
 from geo_mpc._loop.verdict import Verdict
+from geo_mpc._output import facts
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -20,30 +21,56 @@ if TYPE_CHECKING:
 
 Part: TypeAlias = "tuple[str, Figure | Mapping[str, Any] | str]"
 _MOST_ROWS = 500
+_CIRCLES = (
+    "Dashed lines are limits. A circle is the size at which that vector's daily swing alone would fill the box, "
+    "or the scenario's own limit if that is tighter."
+)
 
 
 def page(title: str, verdict: str, ok: bool, parts: Sequence[Part]) -> str:
     """A page of figures, tables (as columns) and paragraphs. A part with no heading continues the one before."""
     shown = [{"heading": heading, **_content(content)} for heading, content in parts]
-    return _template().render(title=title, verdict=verdict, ok=ok, parts=shown)
+    return _template("page").render(title=title, verdict=verdict, ok=ok, parts=shown)
 
 
 def run_report(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> str:
-    ok = summary["in_box"] and summary["rules_kept"]
-    return page(
-        summary["name"],
-        summary["verdict"],
-        ok,
-        [("Summary", {k: [summary[k]] for k in ("days", "delta_v_mps", "propellant_kg")})],
+    import matplotlib
+
+    from geo_mpc._output.plots import figures
+
+    # A report looks the same whatever style its author has set for other plots.
+    with matplotlib.rc_context({k: v for k, v in matplotlib.rcParamsDefault.items() if not k.startswith("backend")}):
+        parts: list[Part] = [("", facts.results(flight, summary))]
+        if verdict.excursions:
+            parts.append(("Exits from the box", facts.excursions(flight, verdict)))
+        if verdict.violations:
+            parts.append(("Broken rules", facts.violations(flight, verdict)))
+        parts += [("Position", figures.longitude_and_latitude(flight)), ("", figures.box_and_vectors(flight))]
+        parts.append(("", _CIRCLES))
+        if flight.burns:
+            parts += [("Thrust", figures.thrust_and_propellant(flight)), ("", facts.thrusters(flight, summary))]
+            parts.append(("Firings around the orbit", figures.firing_map(flight)))
+        parts.append(("Scenario", facts.setting(flight, summary)))
+        return page(summary["name"], summary["verdict"], summary["in_box"] and summary["rules_kept"], parts)
+
+
+def run_card(flight: Flight, summary: Mapping[str, Any]) -> str:
+    """A fragment for Jupyter: the verdict, the results and the thrusters' shares."""
+    tables = [facts.results(flight, summary), *([facts.thrusters(flight, summary)] if flight.burns else [])]
+    return _template("card").render(
+        title=summary["name"],
+        verdict=summary["verdict"],
+        ok=summary["in_box"] and summary["rules_kept"],
+        parts=[_content(table) for table in tables],
     )
 
 
 @cache
-def _template() -> "Template":
-    from jinja2 import Template
+def _template(name: str) -> "Template":
+    from jinja2 import Environment, FileSystemLoader
 
-    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    return Template(source, autoescape=True, trim_blocks=True, keep_trailing_newline=True)
+    loader = FileSystemLoader(Path(__file__).with_name("templates"))
+    return Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(f"{name}.html")
 
 
 def _content(content: "Figure | Mapping[str, Any] | str") -> dict[str, Any]:

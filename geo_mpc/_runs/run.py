@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from geo_mpc._loop.flight import Flight
@@ -10,9 +12,13 @@ from geo_mpc._loop.verdict import judge
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._output import tables
 from geo_mpc._output.folder import read_run, write_run
+from geo_mpc._output.report import run_card
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+Days = tuple[float, float] | None
 
 
 class Run:
@@ -52,10 +58,38 @@ class Run:
         """A row for each broken rule."""
         return self._frame(tables.violation_columns(self._verdict))
 
-    def save(self, folder: str | Path) -> Path:
-        """Write a run folder, whole or not at all."""
+    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+        """Write a run folder, whole or not at all. Leaving out report.html saves about a second."""
         write_run(Path(folder), self._flight, self._verdict, self.summary)
         return Path(folder)
+
+    def plot(self) -> "Figure":
+        """The box, the position in time, the thrust timeline and the propellant used."""
+        return _figures().overview(self._flight, self.summary)
+
+    def plot_box(self, *, days: Days = None) -> "Figure":
+        """The track in the box, coloured by day. Here and below, `days=(first, last)` shows only that span."""
+        return _figures().box(self._flight, self.summary, days)
+
+    def plot_position(self, *, days: Days = None) -> "Figure":
+        """Longitude and latitude in time. Over more than 60 days, the range of their daily swing."""
+        return _figures().longitude_and_latitude(self._flight, self.summary, days)
+
+    def plot_vectors(self, *, days: Days = None) -> "Figure":
+        """The eccentricity and inclination vectors. Over more than 20 days, their daily means."""
+        return _figures().vectors(self._flight, self.summary, days)
+
+    def plot_thrust(self, *, days: Days = None) -> "Figure":
+        """A lane for each thruster: its burns or, over more than 21 days, its daily time at full thrust."""
+        return _figures().thrust(self._flight, self.summary, days)
+
+    def plot_firing_map(self, *, days: Days = None) -> "Figure":
+        """Burns and eclipses, by day and by the satellite's right ascension."""
+        return _figures().firing_map(self._flight, self.summary, days)
+
+    def plot_delta_v(self) -> "Figure":
+        """Delta-v by thruster, in all and in time."""
+        return _figures().delta_v(self._flight, self.summary)
 
     def _frame(self, columns: tables.Columns) -> "pd.DataFrame":
         import pandas as pd  # The command line never needs it.
@@ -71,6 +105,13 @@ class Run:
             f"<Run {summary['name']!r}: {summary['days']:g} days, {summary['delta_v_mps']:.2f} m/s, "
             f"{summary['propellant_kg']:.4g} kg. {summary['verdict']}>"
         )
+
+    def _repr_html_(self) -> str:
+        return run_card(self._flight, self.summary)
+
+
+def _figures() -> ModuleType:
+    return import_module("geo_mpc._output.plots.figures")  # With it comes matplotlib, which is slow to load.
 
 
 def load_run(folder: str | Path) -> Run:

@@ -1,0 +1,147 @@
+"""Where the satellite was: in its box, in time, and as eccentricity and inclination vectors."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Circle, Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, SIDEREAL_DAY_S
+from geo_mpc._loop.flight import Flight
+from geo_mpc._output.plots.layout import Span, caption, days_per_bin
+from geo_mpc._output.plots.style import BAD, LIMIT, MUTED, colour, legend_above
+
+_AGE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 64)))
+_EVERY_SWING_DAYS = 60  # Beyond this, daily swings merge, and their envelope is drawn.
+_MOST_ORBITS = 400
+
+
+def track_deg(flight: Flight, span: Span) -> tuple[Array, Array]:
+    """Days, and rows of longitude offset and latitude. Every extreme is among them, so none is understated."""
+    start_s, end_s = np.multiply(span, DAY_S)
+    times_s = flight.track.turning_times_s()
+    times_s = np.union1d(times_s[(times_s > start_s) & (times_s < end_s)], np.linspace(start_s, end_s, 1000))
+    return times_s / DAY_S, np.degrees(flight.track.at(times_s))
+
+
+def envelope(days: Array, values: Array, bin_days: float) -> tuple[Array, Array, Array]:
+    """The edges of bins, and the least and greatest value in each, repeated at the last edge."""
+    count = max(round((days[-1] - days[0]) / bin_days), 1)
+    edges = np.append(days[0] + bin_days * np.arange(count), days[-1])
+    firsts = np.searchsorted(days, edges[:-1])
+    low, high = np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
+    return edges, np.append(low, low[-1]), np.append(high, high[-1])
+
+
+def half_widths_deg(flight: Flight) -> Array:
+    return np.degrees(flight.scenario.station.half_widths_rad)
+
+
+def draw_position(longitude: Axes, latitude: Axes, flight: Flight, span: Span) -> None:
+    days, angles_deg = track_deg(flight, span)
+    for axes, values, limit in zip((longitude, latitude), angles_deg.T, half_widths_deg(flight), strict=True):
+        if span[1] - span[0] <= _EVERY_SWING_DAYS:
+            axes.plot(days, values, color=colour(0), linewidth=1.0)
+            axes.plot(days, np.where(abs(values) > limit, values, np.nan), color=BAD, linewidth=1.2, marker=",")
+        else:
+            edges, low, high = envelope(days, values, days_per_bin(span))
+            band = axes.fill_between(edges, low, high, step="post", color=colour(0), alpha=0.55, linewidth=0.6)
+            for near, far, out in (
+                (low.clip(min=limit), high, high > limit),
+                (high.clip(max=-limit), low, low < -limit),
+            ):
+                if out.any():
+                    bins = np.repeat(edges, 2)[1:], np.repeat(near, 2)[:-1], np.repeat(far, 2)[:-1]
+                    axes.fill_between(*bins, where=np.repeat(out, 2)[:-1], color=BAD, linewidth=1.0)
+            if axes is longitude:
+                legend_above(axes, [band], [f"range over each {period_name(days_per_bin(span))}"])
+        for side in (-limit, limit):
+            axes.axhline(side, **LIMIT)
+        axes.set_ylim(_padded(values, limit))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    longitude.set_ylabel("Longitude offset (°)")
+    latitude.set_ylabel("Latitude (°)")
+
+
+def period_name(days: int) -> str:
+    return "day" if days == 1 else f"{days} days"
+
+
+def draw_box(axes: Axes, flight: Flight, span: Span) -> None:
+    days, angles_deg = track_deg(flight, span)
+    half_deg = half_widths_deg(flight)
+    orbit = (days - span[0]).astype(int)
+    # A long run shows an even sample of its orbits, and those that reach furthest.
+    furthest = orbit[np.append(angles_deg.argmin(axis=0), angles_deg.argmax(axis=0))]
+    shown = (orbit % math.ceil((orbit[-1] + 1) / _MOST_ORBITS) == 0) | np.isin(orbit, furthest)
+    points = np.where(shown[:, None], angles_deg, np.nan)
+    kept = shown | np.roll(shown, 1)
+    _draw_aging(
+        axes, days[kept], points[kept], span, float(np.interp(span[1] - span[0], [5, 60, 365], [1.3, 0.7, 0.4]))
+    )
+    axes.add_artist(Rectangle(tuple(-half_deg), *(2 * half_deg), fill=False, zorder=3, **LIMIT))
+    axes.set(xlim=_padded(angles_deg[:, 0], half_deg[0]), ylim=_padded(angles_deg[:, 1], half_deg[1]))
+    axes.set(xlabel=f"Degrees east of {_slot(flight)}", ylabel="Latitude (°)")
+    axes.locator_params(nbins=4, steps=[1, 2, 2.5, 5, 10])
+    caption(axes, "Track in the box")
+
+
+def draw_vectors(eccentricity: Axes, inclination: Axes, flight: Flight, span: Span) -> None:
+    """A dashed circle marks the size at which that vector's daily swing alone fills the box, or a tighter limit."""
+    station = flight.scenario.station
+    start_s, end_s = np.multiply(span, DAY_S)
+    averaged = span[1] - span[0] > 20
+    if averaged:
+        times_s = start_s + np.arange((end_s - start_s) // SIDEREAL_DAY_S * 24) * SIDEREAL_DAY_S / 24
+    else:
+        times_s = np.linspace(start_s, end_s, 1500)
+    rows = np.column_stack(
+        [times_s, *(np.interp(times_s, flight.trajectory.times_s, c) for c in flight.offsets.T[1:5])]
+    )
+    if averaged:
+        rows = rows.reshape(-1, 24, 5).mean(axis=1)
+    largest_e = min(station.half_widths_rad[0] / 2, station.max_eccentricity or 1)
+    largest_deg = min(station.latitude_half_width_deg, station.max_inclination_deg or 90)
+    for axes, name, points, limit, label in (
+        (eccentricity, "Eccentricity", rows[:, 1:3] * 1e4, largest_e * 1e4, "e {} (Ω+ω) × 10⁴"),
+        (inclination, "Inclination", np.degrees(rows[:, 3:5]), largest_deg, "i {} Ω (°)"),
+    ):
+        _draw_aging(axes, rows[:, 0] / DAY_S, points, span, 1.3 if len(rows) < 2000 else 0.6)
+        axes.add_artist(Circle((0, 0), limit, fill=False, **LIMIT))
+        bounds = np.array([_padded(values, limit) for values in points.T])
+        x, y = bounds.mean(axis=1)[:, None] + np.ptp(bounds, axis=1).max() * np.array([-0.5, 0.5])
+        axes.set(xlim=tuple(x), ylim=tuple(y), xlabel=label.format("cos"), ylabel=label.format("sin"))
+        axes.locator_params(nbins=4, steps=[1, 2, 2.5, 5, 10])
+        caption(axes, f"{name}, daily mean" if averaged else f"{name}, osculating")
+
+
+def draw_age_scale(axes: Axes, span: Span) -> None:
+    """The key to the colours of the track and vectors."""
+    scale = axes.figure.colorbar(ScalarMappable(Normalize(*span), _AGE), cax=axes, ticks=MaxNLocator(5))
+    axes.spines["outline"].set_color(MUTED)
+    axes.grid(False)
+    scale.set_label("Day")
+
+
+def _draw_aging(axes: Axes, days: Array, points: Array, span: Span, width_pt: float) -> None:
+    cuts = np.unique(np.linspace(0, len(days) - 1, 65).astype(int))
+    pieces = [points[first : last + 1] for first, last in pairwise(cuts)]
+    ages = (days[(cuts[:-1] + cuts[1:]) // 2] - span[0]) / (span[1] - span[0])
+    axes.add_collection(LineCollection(pieces, colors=_AGE(ages), linewidths=width_pt), autolim=False)
+
+
+def _padded(values: Array, limit: float) -> tuple[float, float]:
+    low, high = min(values.min(), -limit), max(values.max(), limit)
+    return low - 0.06 * (high - low), high + 0.06 * (high - low)
+
+
+def _slot(flight: Flight) -> str:
+    east_deg = (flight.scenario.station.longitude_deg + 180) % 360 - 180
+    return f"{abs(east_deg):g}°{'W' if -180 < east_deg < 0 else 'E'}"
