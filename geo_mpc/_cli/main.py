@@ -1,0 +1,53 @@
+"""The geo-mpc command. Modules here import the rest of geo_mpc only inside a command, to keep --help quick."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from geo_mpc._cli import catalogue, runs, studies
+from geo_mpc._studies.threads import ONE_THREAD
+
+_PANELS = {
+    "Start": (catalogue.list_bundled, catalogue.new),
+    "Runs": (runs.run, runs.propagate, runs.plan, runs.bound),
+    "Studies": (studies.sweep, studies.failures, studies.montecarlo),
+}
+
+app = typer.Typer(
+    help="Geostationary station keeping by model predictive control. Try: geo-mpc run electric --days 30",
+    epilog="Exit status: 0 done; 1 written, but the box or a rule was not kept; 2 bad input; "
+    "3 a solver or the system failed; 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(_command.__name__.removesuffix("_bundled"), rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"geo-mpc {version('geo-mpc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)  # Read when numpy loads, which is later.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="geo-mpc")

@@ -1,0 +1,109 @@
+"""The scenario and the options that every command takes."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from geo_mpc._base.errors import InputError
+from geo_mpc._base.writing import check_replaceable, safe_name
+from geo_mpc._cli.outcome import guarded
+
+if TYPE_CHECKING:
+    from geo_mpc._mission.scenario import Scenario
+
+NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html, which takes a few seconds to draw.")]
+
+
+@dataclass(frozen=True)
+class Request:
+    command: str
+    source: str
+    out: Path | None
+    days: float | None
+    settings: dict[str, str]
+    orbit: Path | None
+    object: str | None
+
+    def load(self, changes: dict[str, Any] | None = None) -> "Scenario":
+        """The scenario after --orbit and --set, and then any `changes` of the command's own."""
+        from geo_mpc._mission.changes import parse_value
+        from geo_mpc._mission.loading import load_scenario
+
+        values = {key: parse_value(text) for key, text in self.settings.items()}
+        return load_scenario(self.source, values | (changes or {}), orbit=self.orbit, object=self.object)
+
+    @functools.cached_property
+    def scenario(self) -> "Scenario":
+        return self.load()
+
+    @property
+    def folder(self) -> Path:
+        if self.out is not None:
+            return self.out.expanduser()
+        name = safe_name(self.scenario.name)
+        return Path("runs", name if self.command == "run" else f"{name}-{self.command}")
+
+    def checked_folder(self) -> Path:
+        """The output folder, refused now if it could not be written at the end."""
+        check_replaceable(self.folder)
+        return self.folder
+
+
+def _common(
+    scenario: Annotated[str, Argument(help="A TOML file, or a name that 'geo-mpc list' shows.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write.", show_default="under runs/, by name")
+    ] = None,
+    days: Annotated[
+        float | None, Option(metavar="N", help="Only the first N days. The planner still looks to the mission's end.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the scenario. Repeatable.")
+    ] = None,
+    orbit: Annotated[
+        Path | None, Option(metavar="FILE", help="Start from this orbit file, at its epoch (TLE, OMM, OPM or OEM).")
+    ] = None,
+    object: Annotated[str | None, Option(metavar="NAME", help="The satellite, in a file that holds several.")] = None,
+) -> None:
+    """Only the signature is used."""
+
+
+def command(body: Callable[..., bool]) -> Callable[..., None]:
+    """Make a command of `body(request, its own options)`, which returns whether the box and rules were kept."""
+
+    @guarded
+    @functools.wraps(body)
+    def with_common(
+        scenario: str,
+        out: Path | None,
+        days: float | None,
+        settings: list[str] | None,
+        orbit: Path | None,
+        object: str | None,
+        **own: Any,
+    ) -> bool:
+        if days is not None and not 0 < days < math.inf:
+            raise InputError(f"--days {days:g}: this cannot be used. Give a number of days above zero.")
+        changes = dict(assignment("--set", text, "station.half_width_deg=0.02") for text in settings or ())
+        return body(Request(body.__name__, scenario, out, days, changes, orbit and orbit.expanduser(), object), **own)
+
+    first, *common = inspect.signature(_common).parameters.values()
+    _, *own = inspect.signature(body).parameters.values()
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (first, *own, *common)]
+    with_common.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_common.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_common
+
+
+def assignment(option: str, text: str, example: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise InputError(f"{option} {text}: it needs a key, = and a value, as in {option} {example}.")
+    return key, value

@@ -1,0 +1,99 @@
+"""The commands that make many runs."""
+
+import functools
+import sys
+import tomllib
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import geo_mpc
+from geo_mpc._base.errors import InputError
+from geo_mpc._cli.request import Request, assignment, command
+from geo_mpc._cli.screen import progress_bar, say, show_table, show_verdict
+
+if TYPE_CHECKING:
+    from geo_mpc._studies.study import Study
+
+Workers = Annotated[int | None, Option(metavar="N", min=1, help="Runs at a time.", show_default="one a core")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")]
+
+
+@command
+def sweep(
+    request: Request,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=V1,V2,...", help="A dotted key and its values. Repeat it for a grid.")
+    ],
+    bound: Annotated[bool, Option("--bound", help="Add the least possible propellant to each row.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> bool:
+    """Fly every combination of some keys' values."""
+    grid: dict[str, list[Any]] = {}
+    for key, text in (assignment("--vary", each, "station.half_width_deg=0.05,0.02") for each in vary):
+        if key in grid:
+            raise InputError(f"--vary {key}: this key is given twice. List all its values in one --vary.")
+        grid[key] = _values(key, text)
+    return _conduct(request, functools.partial(geo_mpc.sweep, request.scenario, grid, bound=bound), workers, scheduler)
+
+
+@command
+def failures(
+    request: Request,
+    day: Annotated[
+        list[str] | None, Option("--day", metavar="D1,D2,...", help="When the thrusters fail.", show_default="0")
+    ] = None,
+    pairs: Annotated[bool, Option("--pairs", help="Fail each pair of thrusters too.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> bool:
+    """Fly the healthy case, and the loss of each thruster."""
+    at_days = _values("--day", ",".join(day or ["0"]))
+    study = functools.partial(geo_mpc.failures, request.scenario, at_days=at_days, pairs=pairs)
+    return _conduct(request, study, workers, scheduler)
+
+
+@command
+def montecarlo(
+    request: Request,
+    runs: Annotated[int, Option(metavar="N", min=1, help="How many draws of the errors to fly.")] = 40,
+    seed: Annotated[
+        int | None, Option(metavar="S", min=0, help="Decides every draw.", show_default="errors.seed")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> bool:
+    """Fly many draws of the scenario's errors, for percentiles and the chance of leaving the box."""
+    study = functools.partial(geo_mpc.montecarlo, request.scenario, runs=runs, seed=seed)
+    return _conduct(request, study, workers, scheduler)
+
+
+def _values(key: str, text: str) -> list[Any]:
+    """Values between commas. Lists and quoted strings may hold commas of their own."""
+    try:
+        return tomllib.loads(f"values = [{text}]")["values"]
+    except tomllib.TOMLDecodeError:
+        words = [word.strip() for word in text.split(",")]
+    if not all(words):
+        raise InputError(f"{key}: {text!r} has an empty value. Put one comma between values.")
+    from geo_mpc._mission.changes import parse_value
+
+    return [parse_value(word) for word in words]
+
+
+def _conduct(request: Request, call: Callable[..., "Study"], workers: int | None, scheduler: str | None) -> bool:
+    folder = request.folder
+    # A log gets a line for each run, in place of the bar.
+    with progress_bar("Flying") if sys.stderr.isatty() else nullcontext(True) as progress:
+        study = call(days=request.days, out=folder, workers=workers, scheduler=scheduler, progress=progress)
+    from geo_mpc._studies.report import headline_columns
+
+    show_verdict(study.verdict, study.ok)
+    show_table(headline_columns(study))
+    if reused := study.attrs["reused"]:
+        say(f"Reused {reused} finished {'run' if reused == 1 else 'runs'}.")
+    say(f"Wrote {folder / 'results.csv'}; open {folder / 'report.html'}")
+    return study.ok

@@ -1,0 +1,5 @@
+"""The matrices here are small, so more BLAS threads only spin, and change the order of sums."""
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
