@@ -17,7 +17,7 @@ from geo_mpc._cli.outcome import guarded
 if TYPE_CHECKING:
     from geo_mpc._mission.scenario import Scenario
 
-NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html, which takes a few seconds to draw.")]
+NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html, and the time to draw it.")]
 
 
 @dataclass(frozen=True)

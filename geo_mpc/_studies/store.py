@@ -1,0 +1,54 @@
+"""A study's folder. Unlike a run's, it grows as runs finish, so that the study can resume."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from geo_mpc._base.errors import InputError
+from geo_mpc._base.writing import check_replaceable, safe_name, whole_folder, write_whole
+from geo_mpc._studies.job import Job, Outcome
+
+_MARK = ".geo_mpc_study"
+_FINGERPRINT = ".fingerprint"
+_RESULTS = ("results.csv", "summary.json", "report.html")
+
+
+def check_folder(folder: Path) -> None:
+    """Raise unless a study may use the folder. In one that is a study's already, users' files are left alone."""
+    try:
+        resuming = (folder / _MARK).is_file()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{str(folder)[:200]!r} is not a usable folder name: {error}.") from None
+    if not resuming:
+        check_replaceable(folder)
+
+
+def open_folder(folder: Path) -> None:
+    """Claim the folder, and remove the last study's results: after a kill they would pass for this one's."""
+    if not (folder / _MARK).is_file():
+        with whole_folder(folder) as staging:
+            write_whole(staging / _MARK, "A geo_mpc study keeps its finished runs here.\n")
+    for name in _RESULTS:
+        (folder / name).unlink(missing_ok=True)
+
+
+def run_folder(label: str, job: Job) -> str:
+    """Where the run is kept, within the study's folder."""
+    return f"runs/{safe_name(label)}-{job.fingerprint[:12]}"
+
+
+def keep(folder: Path, job: Job, outcome: Outcome) -> None:
+    with whole_folder(folder) as staging:
+        for name, content in (outcome.files | {_FINGERPRINT: job.fingerprint.encode()}).items():
+            write_whole(staging / Path(name).name, content)
+
+
+def kept_summary(folder: Path, job: Job) -> dict[str, Any] | None:
+    """The summary of this very job, if its run is there and whole."""
+    try:
+        whole = all((folder / name).is_file() for name in ("burns.csv", "trajectory.csv", "scenario.toml"))
+        if whole and (folder / _FINGERPRINT).read_bytes() == job.fingerprint.encode():
+            return dict(json.loads((folder / "summary.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        pass
+    return None

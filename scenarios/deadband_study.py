@@ -1,0 +1,16 @@
+"""What a narrower box costs, beside the least that it could: python deadband_study.py [MISSION_DAYS]"""
+
+import sys
+
+import geo_mpc
+
+days = float(sys.argv[1]) if len(sys.argv) > 1 else 365
+scenario = geo_mpc.load_scenario("ideal_wide", {"mission.days": days})
+half_widths_deg = [0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005]
+
+study = geo_mpc.sweep(scenario, {"station.half_width_deg": half_widths_deg}, bound=True, out="runs/deadband_study")
+
+print(study.verdict)
+print(study[["station.half_width_deg", "delta_v_mps", "bound_mps", "ratio_to_bound", "in_box"]].to_string(index=False))
+study.plot().savefig("deadband_study.png", dpi=150)
+print("See deadband_study.png, and runs/deadband_study/report.html.")
