@@ -23,4 +23,6 @@ AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(valu
 class Section(BaseModel):
     """Frozen, with no unknown keys and no NaN or infinity."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True
+    )

@@ -65,11 +65,15 @@ def layout_thrusters(propulsion: Propulsion, beside: Path) -> list[dict[str, Any
             if key not in angles:
                 raise InputError(f"the layout {propulsion.layout} has no {key} to change. Remove that key.")
             angles[key] = changes.pop(key)
-    any_electric = any(table.get("kind") == "electric" for table in layout.thrusters)
+    any_electric = any(map(_is_electric, layout.thrusters))
     tables = []
     for table in map(dict, layout.thrusters):
         if "corner" in table:
             own = {key: table.pop(key) for key in _Mounting.model_fields if key in table}
             table["direction_rtn"] = validate(_Mounting, angles | own, path).direction_rtn()
-        tables.append(table | changes if table.get("kind") == "electric" or not any_electric else table)
+        tables.append(table | changes if _is_electric(table) or not any_electric else table)
     return tables
+
+
+def _is_electric(table: dict[str, Any]) -> bool:
+    return str(table.get("kind")).strip().lower() == "electric"

@@ -1,33 +1,41 @@
 """Reads, checks and resolves a scenario."""
 
-import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import dataclasses
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationError
 
-from geo_mpc._astro.frames import to_gcrf
-from geo_mpc._astro.time import LAST_YEAR, Epoch
-from geo_mpc._base.bundled import find_toml
-from geo_mpc._base.constants import DAY_S
-from geo_mpc._base.errors import InputError, suggest
+from geo_mpc._base.bundled import find_toml, user_path
+from geo_mpc._base.errors import GeoMpcWarning, InputError, suggest
 from geo_mpc._base.section import Section, Whole
-from geo_mpc._base.text import read_toml
-from geo_mpc._dynamics.propagator import Propagator
-from geo_mpc._dynamics.station import centred_state
+from geo_mpc._base.text import folded, lower_keys, read_toml
 from geo_mpc._forces.model import ForceModel
 from geo_mpc._mission.changes import HALF_WIDTHS, changed
 from geo_mpc._mission.layouts import Propulsion, layout_thrusters
-from geo_mpc._mission.proximity import require_near_station
-from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario, Source
-from geo_mpc._mission.sections import Errors, Failure, Initial, Mission, Rules, Spacecraft, Station
+from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario, Source, resolved_document
+from geo_mpc._mission.sections import (
+    MAX_COMMITTED_BURNS,
+    CommittedBurn,
+    Errors,
+    Failure,
+    Initial,
+    Mission,
+    Rules,
+    Spacecraft,
+    Station,
+)
+from geo_mpc._mission.starting import found_orbit, starting_state, usable_name
 from geo_mpc._mission.thrusters import MAX_THRUSTERS, Name, Thruster
 from geo_mpc._mission.tuning import Tuning
-from geo_mpc._mission.validation import validate
-from geo_mpc._orbits.reading import read_orbit
+from geo_mpc._mission.validation import naming, validate
+
+
+class _Opening(Section):
+    mission: Mission
+    initial: Initial | None
 
 
 class _File(Section):
@@ -41,6 +49,7 @@ class _File(Section):
     thrusters: tuple[Thruster, ...] = Field((), max_length=MAX_THRUSTERS)
     rules: Rules = Rules()
     failures: tuple[Failure, ...] = Field((), max_length=1000)
+    burns: tuple[CommittedBurn, ...] = Field((), max_length=MAX_COMMITTED_BURNS)
     errors: Errors = Errors()
     forces: ForceModel = ForceModel()
     controller: Tuning = Tuning()
@@ -61,37 +70,42 @@ def load_scenario(
     if isinstance(source, Scenario):
         origin = source._source
     elif isinstance(source, Mapping):
-        origin = Source(source, Path.cwd() / "scenario")
+        origin = Source(lower_keys(source), Path.cwd() / "scenario")
     else:
         path = find_toml("scenarios", source, Path())
         origin = Source(read_toml(path), path.absolute())
     label = _label(origin.path)
     first: dict[str, Any] = {}
     if orbit is not None:
-        first = {"mission.start": None, "initial": {"file": str(Path(orbit).absolute())}}
+        first = {"mission.start": None, "initial": {"file": str(user_path(orbit, Path()).absolute())}}
     if object is not None:
         first["initial.object"] = str(object)
-    changes = dict(changes or {})
-    with _naming(label):
+    changes = {str(key).strip().lower(): value for key, value in (changes or {}).items()}
+    with naming(label):
         document = changed(_split_half_width(origin.document), first)
+        if object is not None and "file" not in document["initial"] and "initial.file" not in changes:
+            raise InputError(f"there is no orbit file to find the object {object!r} in. Give one with --orbit.")
         if any(key.startswith("thrusters.") for key in changes):
             # Changes to single thrusters need the layout spelt out first.
             early = {key: changes.pop(key) for key in list(changes) if key.startswith("propulsion")}
             document = _with_layout(changed(document, early), origin.path.parent, "")
         document = changed(document, changes)
-    return _resolve(Source(document, origin.path), label)
+    return _resolve(Source(_split_half_width(document), origin.path), label)
+
+
+def adjusted(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The resolved scenario with some keys changed. No file is read again."""
+    source = Source(changed(resolved_document(scenario), changes), scenario._source.path)
+    return dataclasses.replace(_resolve(source, _label(source.path), near_station=False), _notes=scenario._notes)
+
+
+def load_saved(path: Path) -> Scenario:
+    """A run folder's scenario. It was flown, so it may start anywhere, as a move to a new station does."""
+    return _resolve(Source(read_toml(path), path.absolute()), str(path), near_station=False)
 
 
 def _label(path: Path) -> str:
     return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else str(path)
-
-
-@contextmanager
-def _naming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _split_half_width(document: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -110,7 +124,7 @@ def _with_layout(document: Mapping[str, Any], folder: Path, label: str) -> dict[
     rest = dict(document)
     if "propulsion" in rest:
         propulsion = validate(_PropulsionOnly, {"propulsion": rest.pop("propulsion")}, label).propulsion
-        with _naming(f"{label}: propulsion.layout"):
+        with naming(f"{label}: propulsion.layout".removeprefix(": ")):
             if "thrusters" in rest:
                 raise InputError("the scenario lists [[thrusters]] too. Keep only one of the two.")
             rest["thrusters"] = layout_thrusters(propulsion, folder)
@@ -122,21 +136,38 @@ def _with_preset(document: dict[str, Any], folder: Path, label: str) -> dict[str
     if not isinstance(forces, dict) or "preset" not in forces:
         return document
     own = dict(forces)
-    with _naming(f"{label}: forces.preset"):
+    with naming(f"{label}: forces.preset"):
         preset = read_toml(find_toml("models", str(own.pop("preset")), folder))
     return document | {"forces": preset | own}
 
 
-def _resolve(source: Source, label: str) -> Scenario:
+def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
     version, folder = source.document.get("format_version"), source.path.parent
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise InputError(f"{label}: format_version {version} is from a later geo_mpc. Upgrade geo_mpc.")
-    file = validate(_File, _with_preset(_with_layout(source.document, folder, label), folder, label), label)
-    with _naming(label):
-        _check_names(file)
-        start, state = _start(file, folder)
+    document = _with_preset(_with_layout(source.document, folder, label), folder, label)
+    if document.get("initial") == {}:
+        del document["initial"]
+    # An orbit file may supply the mass, so it is read before the spacecraft is checked.
+    try:
+        opening = _Opening.model_validate({key: document.get(key) for key in _Opening.model_fields})
+    except ValidationError:
+        found = None  # The check of the whole file names the fault, with any others.
+    else:
+        with naming(label):
+            found = found_orbit(opening.initial, opening.mission.start, folder)
+    if found and isinstance(document.get("spacecraft"), dict):
+        document["spacecraft"] = found.spacecraft_keys() | document["spacecraft"]
+    file = validate(_File, document, label)
+    with naming(label):
+        file = _with_known_names(file)
+        start, state, notes = starting_state(
+            file.mission, file.station, file.spacecraft, file.initial, file.forces, found, near_station
+        )
+    for note in notes:
+        warnings.warn(note, GeoMpcWarning, stacklevel=3)
     return Scenario(
-        name=file.name or source.path.stem,
+        name=file.name or usable_name(source.path.stem) or "scenario",
         mission=Mission(start=start, days=file.mission.days),
         station=file.station,
         spacecraft=file.spacecraft,
@@ -144,49 +175,39 @@ def _resolve(source: Source, label: str) -> Scenario:
         thrusters=file.thrusters,
         rules=file.rules,
         failures=file.failures,
+        burns=file.burns,
         errors=file.errors,
         forces=file.forces,
         controller=file.controller,
         _source=source,
+        _notes=tuple(notes),
     )
 
 
-def _check_names(file: _File) -> None:
-    names = [thruster.name for thruster in file.thrusters]
-    for k, name in enumerate(names):
-        if name.casefold() in map(str.casefold, names[:k]):
-            raise InputError(f"thrusters.{k}.name: {name!r} is used twice. Give each thruster its own name.")
-    used = [(f"failures.{k}.thruster", failure.thruster) for k, failure in enumerate(file.failures)]
-    for k, window in enumerate(file.rules.no_burn):
-        used += [(f"rules.no_burn.{k}.thrusters", name) for name in window.thrusters or ()]
-    for key, name in used:
-        if name not in names:
-            raise InputError(f"{key}: there is no thruster {name!r}. {suggest(name, names)}")
+def _with_known_names(file: _File) -> _File:
+    """The file with each mention of a thruster spelt as the thruster is."""
+    names: dict[str, str] = {}
+    for k, thruster in enumerate(file.thrusters):
+        if folded(thruster.name) in names:
+            raise InputError(f"thrusters.{k}.name: {thruster.name!r} is used twice. Give each thruster its own name.")
+        names[folded(thruster.name)] = thruster.name
 
+    def known(key: str, name: str) -> str:
+        if folded(name) not in names:
+            raise InputError(f"{key}: there is no thruster {name!r}. {suggest(name, names.values())}")
+        return names[folded(name)]
 
-def _start(file: _File, folder: Path) -> tuple[Epoch, Any]:
-    """The mission's start, and the GCRF state then."""
-    start, initial, craft = file.mission.start, file.initial, file.spacecraft
-    where = "initial"
-    if initial is not None and initial.file is not None:
-        where = f"initial.file: {initial.file}"
-        with _naming("initial.file"):
-            orbit = read_orbit(folder / initial.file, initial.object, start)
-        start = start or orbit.epoch
-        state = orbit.state
-        with _naming(where):
-            require_near_station(state, orbit.epoch, file.station if start == orbit.epoch else None, file.forces)
-            if start != orbit.epoch:
-                state = orbit.coasted_to(start, file.forces, craft.srp_m2, craft.mass_kg)
-    elif start is None:
-        raise InputError("mission.start: this is missing. Add it, or give an orbit file.")
-    elif initial is None:
-        propagator = Propagator(start, file.forces, craft.srp_m2)
-        state = centred_state(propagator, math.radians(file.station.longitude_deg), craft.mass_kg).cartesian
-    else:
-        state = to_gcrf(np.hstack([initial.position_m, initial.velocity_mps]), initial.frame, start)  # type: ignore[list-item]
-    if start.shifted(file.mission.days * DAY_S) > Epoch.parse(f"{LAST_YEAR}-12-31"):
-        raise InputError(f"mission.days: the mission runs past {LAST_YEAR}. Shorten it.")
-    with _naming(where):
-        require_near_station(state, start, file.station, file.forces)
-    return start, state.tolist()
+    update: dict[str, Any] = {
+        key: tuple(
+            table.model_copy(update={"thruster": known(f"{key}.{k}.thruster", table.thruster)})
+            for k, table in enumerate(getattr(file, key))
+        )
+        for key in ("failures", "burns")
+    }
+    windows = tuple(
+        window.model_copy(update={"thrusters": tuple(known(f"rules.no_burn.{k}.thrusters", n) for n in listed)})
+        if (listed := window.thrusters)
+        else window
+        for k, window in enumerate(file.rules.no_burn)
+    )
+    return file.model_copy(update=update | {"rules": file.rules.model_copy(update={"no_burn": windows})})

@@ -12,7 +12,7 @@ from geo_mpc._base.constants import DAY_S
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.trajectory import State
 from geo_mpc._forces.model import ForceModel
-from geo_mpc._mission.sections import Errors, Failure, Initial, Mission, Rules, Spacecraft, Station
+from geo_mpc._mission.sections import CommittedBurn, Errors, Failure, Initial, Mission, Rules, Spacecraft, Station
 from geo_mpc._mission.thrusters import Thruster
 from geo_mpc._mission.tuning import Tuning
 
@@ -46,6 +46,8 @@ class Scenario:
     forces: ForceModel
     controller: Tuning
     _source: Source = field(compare=False, repr=False)
+    burns: tuple[CommittedBurn, ...] = ()
+    _notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def epoch(self) -> Epoch:
@@ -58,14 +60,15 @@ class Scenario:
 
     def to_toml(self) -> str:
         """A scenario file that needs no other file, and gives the same result."""
-        return tomli_w.dumps(resolved_document(self))
+        notes = "".join(f"# {''.join(c if c.isprintable() else ' ' for c in note)}\n" for note in self._notes)
+        return notes + tomli_w.dumps(resolved_document(self))
 
 
 def resolved_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": scenario.name}
     for key in ("mission", "station", "spacecraft", "initial", "rules", "errors", "forces", "controller"):
         document[key] = getattr(scenario, key).model_dump(exclude_none=True)
-    for key in ("thrusters", "failures"):
+    for key in ("thrusters", "failures", "burns"):
         if tables := getattr(scenario, key):
             document[key] = [table.model_dump(exclude_none=True) for table in tables]
     return document

@@ -2,17 +2,19 @@
 
 import datetime as dt
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from geo_mpc._astro.frames import frame_name
 from geo_mpc._astro.time import Epoch
 from geo_mpc._base.constants import DAY_S
-from geo_mpc._base.section import NonNegative, Number, Positive, Section, Vector, Whole
+from geo_mpc._base.section import AnyCase, NonNegative, Number, Positive, Section, Vector, Whole
 from geo_mpc._mission.thrusters import Name
 
 MAX_DAYS = 11000.0
+MAX_THRUST_N = 1e5
+MAX_COMMITTED_BURNS = 20_000
 
 
 def _read_instant(value: Any) -> Epoch:
@@ -64,6 +66,8 @@ class Spacecraft(Section):
     srp_area_m2: NonNegative
     srp_coefficient: Number = Field(ge=0, le=4)
     propellant_kg: NonNegative | None = None
+    name: Name | None = None
+    designator: Name | None = None
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -83,12 +87,13 @@ class Initial(Section):
     position_m: Vector | None = None
     velocity_mps: Vector | None = None
     file: str | None = None
-    object: Annotated[str, BeforeValidator(str)] | None = None
+    object: str | None = None
+    at: Annotated[Literal["start", "end"], AnyCase] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        if given - {"frame"} != {"position_m", "velocity_mps"} and given - {"object"} != {"file"}:
+        if given - {"frame"} != {"position_m", "velocity_mps"} and given - {"object", "at"} != {"file"}:
             raise ValueError("give either frame, position_m and velocity_mps, or file and (if needed) object.")
         return self
 
@@ -129,6 +134,15 @@ class Failure(Section):
     @property
     def time_s(self) -> float:
         return round(self.day * DAY_S, 6)
+
+
+class CommittedBurn(Section):
+    """A burn that stands, whatever the controller would choose. One in the past still counts for the rules."""
+
+    thruster: Name
+    start: Instant
+    duration_s: Number = Field(gt=0, le=MAX_DAYS * DAY_S)
+    thrust_n: Number = Field(gt=0, le=MAX_THRUST_N)
 
 
 class Errors(Section):

@@ -1,6 +1,7 @@
 """Turns pydantic's findings into messages that name the file, the key and the mend."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -9,6 +10,15 @@ from geo_mpc._base.errors import InputError, suggest
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _MOST_FINDINGS = 8
+
+
+@contextmanager
+def naming(where: str) -> Iterator[None]:
+    """Put the place before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def validate(model: type[_Model], document: Mapping[str, Any], source: object) -> _Model:
@@ -20,7 +30,7 @@ def validate(model: type[_Model], document: Mapping[str, Any], source: object) -
         misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
         findings = [f for f in findings if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
         findings = [f for f in findings if f["type"] != "too_short"] or findings
-        lines = [f"{source}: {_describe(model, found)}" for found in findings[:_MOST_FINDINGS]]
+        lines = [f"{source}: {_describe(model, found)}".removeprefix(": ") for found in findings[:_MOST_FINDINGS]]
         raise InputError("\n".join(lines)) from None
 
 
@@ -28,17 +38,28 @@ def _describe(model: type[BaseModel], found: Mapping[str, Any]) -> str:
     location = found["loc"]
     key = ".".join(map(str, location))
     if found["type"] == "extra_forbidden":
-        return f"{key}: unknown key. {suggest(str(location[-1]), _keys_at(model, location[:-1]))}"
+        return f"{key}: unknown key. {_where_it_belongs(model, location)}"
     if found["type"] == "missing":
         return f"{key}: this is missing. Add it."
     if found["type"] == "value_error":
         return f"{key}: {found['ctx']['error']}" if key else str(found["ctx"]["error"])
+    if found["type"] == "too_long":
+        return f"{key}: {len(found['input'])} entries, over the limit of {found['ctx']['max_length']}. Give fewer."
     wanted = {
+        "float_parsing": "it should be a number, with a decimal point and no unit",
         "model_type": "it should be a table of keys",
         "tuple_type": "it should be a list",
         "string_pattern_mismatch": "it should hold no line breaks or control characters",
     }.get(found["type"], found["msg"].replace("Input", "it", 1))
     return f"{key}: {repr(found['input'])[:60]} cannot be used: {wanted}."
+
+
+def _where_it_belongs(model: type[BaseModel], location: tuple[str | int, ...]) -> str:
+    word = str(location[-1])
+    tables = [(name, table) for name, field in model.model_fields.items() for table in _tables_in(field.annotation)]
+    homes = [name for name, table in tables if word in table.model_fields]
+    nearest = suggest(word, _keys_at(model, location[:-1]))
+    return f"{nearest} There is a {word} in {' and '.join(homes)}." if homes else nearest
 
 
 def _keys_at(model: type[BaseModel], location: tuple[str | int, ...]) -> list[str]:

@@ -1,55 +1,111 @@
 """Writes and reads run folders."""
 
-import csv
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geo_mpc._astro.time import Epoch
-from geo_mpc._base.text import read_text
+from geo_mpc._base.bundled import user_path
+from geo_mpc._base.constants import HOUR_S
+from geo_mpc._base.errors import InputError
+from geo_mpc._base.table import Table, parse_table
+from geo_mpc._base.text import MAX_TOML_MB, read_text
+from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._dynamics.trajectory import Trajectory
 from geo_mpc._loop.flight import Flight
 from geo_mpc._loop.verdict import Verdict
-from geo_mpc._mission.burns import Burn
-from geo_mpc._mission.loading import load_scenario
+from geo_mpc._mission.burn_table import seconds_after, table_burns
+from geo_mpc._mission.loading import load_saved
+from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario
 from geo_mpc._output import tables
+from geo_mpc._output.ccsds import oem_text, opm_text
+
+_NEEDED = ("summary.json", "scenario.toml", "trajectory.csv", "burns.csv")
+_MOST_TABLE_MB = 4000  # Thirty years at the shortest step.
+_AGAIN = "Restore the file, or run the folder's scenario.toml again."
 
 
-def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str, Any]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, columns in {
-        "burns": tables.burn_columns(flight),
-        "trajectory": tables.trajectory_columns(flight),
-        "excursions": tables.excursion_columns(verdict),
-        "violations": tables.violation_columns(verdict),
-    }.items():
-        iso = flight.scenario.epoch.iso
-        cells = [iso(v) if key.endswith("_utc") else np.asarray(v).tolist() for key, v in columns.items()]
-        with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([list(columns), *zip(*cells, strict=True)])
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2), encoding="utf-8")
-    (folder / "scenario.toml").write_text(flight.scenario.to_toml(), encoding="utf-8")
+def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str, Any], *, report: bool = True) -> None:
+    with whole_folder(user_path(folder, Path())) as staging:
+        for name, columns in {
+            "burns": tables.burn_columns(flight),
+            "trajectory": tables.trajectory_columns(flight),
+            "excursions": tables.excursion_columns(verdict),
+            "violations": tables.violation_columns(verdict),
+        }.items():
+            dated = {key: flight.scenario.epoch.iso(v) for key, v in columns.items() if key.endswith("_utc")}
+            write_csv(staging / f"{name}.csv", columns | dated)
+        write_whole(staging / "summary.json", json.dumps(summary, indent=2, default=_plain) + "\n")
+        write_whole(staging / "scenario.toml", flight.scenario.to_toml())
+        write_whole(staging / "trajectory.oem", oem_text(flight))
+        write_whole(staging / "burns.opm", opm_text(flight))
+        if report:
+            from geo_mpc._output.report import run_report
+
+            write_whole(staging / "report.html", run_report(flight, verdict, summary))
 
 
 def read_run(folder: Path) -> tuple[Flight, dict[str, Any]]:
-    scenario = load_scenario(folder / "scenario.toml")
-    rows = list(csv.DictReader(read_text(folder / "trajectory.csv").splitlines()))
-    times_s = np.array([Epoch.parse(row["time_utc"]) - scenario.epoch for row in rows])
-    states = np.array([[float(row[key]) for key in (*tables.STATE_COLUMNS, "mass_kg")] for row in rows])
-    rows = list(csv.DictReader(read_text(folder / "burns.csv").splitlines()))
-    burns, commands = (
-        tuple(
-            Burn(
-                row["thruster"],
-                Epoch.parse(row["start_utc"]) - scenario.epoch,
-                float(row["duration_s"]),
-                float(row[key]),
-            )
-            for row in rows
+    folder = user_path(folder, Path())
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Give the folder that a run wrote.")
+    # A later format may have other files, so its version is looked at first.
+    summary = _summary(folder / "summary.json") if (folder / "summary.json").exists() else {}
+    if missing := [name for name in _NEEDED if not (folder / name).exists()]:
+        raise InputError(
+            f"{folder}: not a whole run folder: it has no {', '.join(missing)}. Give one that a run wrote."
         )
-        for key in ("thrust_n", "commanded_thrust_n")
-    )
-    flight = Flight(scenario, Trajectory.from_cartesian(times_s, states[:, :6], states[:, 6]), burns, commands)
-    return flight, json.loads(read_text(folder / "summary.json"))
+    scenario = load_saved(folder / "scenario.toml")
+    table = _table(folder / "burns.csv", ("thruster", "start_utc", "duration_s", "thrust_n"))
+    burns, commands = (tuple(table_burns(table, scenario, prefix)) for prefix in ("", "commanded_"))
+    flight = Flight(scenario, _trajectory(folder / "trajectory.csv", scenario), burns, commands)
+    for name, key, found in (
+        ("trajectory.csv", "days", flight.duration_s / (24 * HOUR_S)),
+        ("burns.csv", "burns", len(burns)),
+        ("burns.csv", "propellant_kg", flight.burn_propellant_kg.sum()),
+    ):
+        stated = summary.get(key)
+        if not isinstance(stated, int | float) or not np.isclose(found, stated, rtol=1e-6, atol=1e-12):
+            raise InputError(
+                f"{folder / name}: it gives {key} = {found:g}, but summary.json says {stated}, so the folder was cut "
+                f"short or edited. {_AGAIN}"
+            )
+    return flight, summary
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _summary(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_MB)
+    try:
+        summary = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}. {_AGAIN}") from None
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path}: it has no format_version, so it is not a run's summary. {_AGAIN}")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format_version {version} is from a later geo_mpc. Upgrade geo_mpc.")
+    return summary
+
+
+def _table(path: Path, needed: tuple[str, ...]) -> Table:
+    return parse_table(read_text(path, _MOST_TABLE_MB), str(path), needed, most_rows=10**8)
+
+
+def _trajectory(path: Path, scenario: Scenario) -> Trajectory:
+    table = _table(path, ("time_utc", *tables.STATE_COLUMNS, "mass_kg"))
+    times_s = seconds_after(scenario.epoch, table, "time_utc")
+    if len(times_s) < 2 or times_s[0] != 0:
+        raise InputError(f"{path}: it does not run from the start in scenario.toml, {scenario.epoch}. {_AGAIN}")
+    for row in np.flatnonzero((np.diff(times_s) <= 0) | (np.diff(times_s) > HOUR_S + 1)):
+        raise table.error(row + 1, "time_utc", f"rows are missing here, or out of order. {_AGAIN}")
+    states, mass_kg = np.column_stack([table.numbers(key) for key in tables.STATE_COLUMNS]), table.numbers("mass_kg")
+    with np.errstate(all="ignore"):
+        trajectory = Trajectory.from_cartesian(times_s, states, mass_kg)
+    for row in np.flatnonzero(~np.isfinite(trajectory.elements).all(axis=1) | (mass_kg <= 0)):
+        raise table.error(row, "the state", f"this is no closed orbit, or has no mass. {_AGAIN}")
+    return trajectory

@@ -13,7 +13,7 @@ STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 
 
 def burn_columns(flight: Flight) -> Columns:
-    return {
+    columns = {
         "thruster": [burn.thruster for burn in flight.burns],
         "start_utc": np.array([burn.start_s for burn in flight.burns]),
         "duration_s": np.array([burn.duration_s for burn in flight.burns]),
@@ -22,6 +22,11 @@ def burn_columns(flight: Flight) -> Columns:
         "delta_v_mps": flight.burn_delta_v_mps,
         "propellant_kg": flight.burn_propellant_kg,
     }
+    # Only a replayed burn that reaches outside the flight is flown for less time than was asked.
+    if any(flown.duration_s != asked.duration_s for flown, asked in zip(flight.burns, flight.commands, strict=True)):
+        columns["commanded_start_utc"] = np.array([burn.start_s for burn in flight.commands])
+        columns["commanded_duration_s"] = np.array([burn.duration_s for burn in flight.commands])
+    return columns
 
 
 def trajectory_columns(flight: Flight) -> Columns:

@@ -1,0 +1,82 @@
+"""A flight as CCSDS messages (502.0-B-2, in KVN): its path as an OEM, and its start and burns as an OPM."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from geo_mpc._loop.flight import Flight
+from geo_mpc._mission.scenario import Scenario
+from geo_mpc._output.ephemeris import FEWEST_STATES, segment_times_s, states_at
+
+_AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+
+
+def oem_text(flight: Flight) -> str:
+    scenario, path = flight.scenario, flight.trajectory
+    segments_s = segment_times_s(flight)
+    times_s = np.concatenate(segments_s)
+    dates, masses_kg = _dates(scenario, times_s), np.interp(times_s, path.times_s, path.mass_kg)
+    row = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
+    rows = [row % cells for cells in zip(dates, *(states_at(path, times_s).T / 1e3).tolist(), strict=True)]
+    parts, about, first = [_header("OEM", scenario)], _metadata(scenario), 0
+    for segment_s in segments_s:
+        last = first + len(segment_s) - 1
+        parts.append(
+            f"META_START\nCOMMENT MASS FROM {masses_kg[first]:.6f} TO {masses_kg[last]:.6f} KG\n{about}"
+            f"START_TIME = {dates[first]}\nSTOP_TIME = {dates[last]}\n"
+            f"INTERPOLATION = HERMITE\nINTERPOLATION_DEGREE = {FEWEST_STATES - 1}\nMETA_STOP\n\n"
+        )
+        parts += [*rows[first : last + 1], "\n"]
+        first = last + 1
+    return "".join(parts)
+
+
+def opm_text(flight: Flight) -> str:
+    scenario, craft = flight.scenario, flight.scenario.spacecraft
+    state_km = flight.trajectory.state(0).cartesian / 1e3
+    parts = [_header("OPM", scenario), _metadata(scenario), f"\nEPOCH = {_dates(scenario, [0.0])[0]}\n"]
+    parts += [f"{axis} = {value:.9f} [km]\n" for axis, value in zip(_AXES[:3], state_km[:3], strict=True)]
+    parts += [f"{axis} = {value:.12f} [km/s]\n" for axis, value in zip(_AXES[3:], state_km[3:], strict=True)]
+    parts.append(
+        f"\nMASS = {craft.mass_kg:.6f} [kg]\nSOLAR_RAD_AREA = {craft.srp_area_m2:.6f} [m**2]\n"
+        f"SOLAR_RAD_COEFF = {craft.srp_coefficient:.6f}\n"
+    )
+    thrusters = {t.name: (_ascii(t.name), t.direction_rtn) for t in scenario.thrusters}
+    dates = _dates(scenario, [burn.start_s for burn in flight.burns])
+    costs = (flight.burn_delta_v_mps / 1e3).tolist(), flight.burn_propellant_kg.tolist()
+    for burn, date, delta_v_kmps, propellant_kg in zip(flight.burns, dates, *costs, strict=True):
+        if propellant_kg > 0:  # A missed burn is no manoeuvre.
+            name, direction = thrusters[burn.thruster]
+            parts.append(
+                f"\nCOMMENT Thruster {name}, {burn.thrust_n:.9g} N\nMAN_EPOCH_IGNITION = {date}\n"
+                f"MAN_DURATION = {burn.duration_s:.6f} [s]\nMAN_DELTA_MASS = {-propellant_kg:.11e} [kg]\n"
+                "MAN_REF_FRAME = RTN\n"
+            )
+            parts += [f"MAN_DV_{k} = {delta_v_kmps * part:.11e} [km/s]\n" for k, part in enumerate(direction, 1)]
+    return "".join(parts)
+
+
+def _header(kind: str, scenario: Scenario) -> str:
+    return (
+        f"CCSDS_{kind}_VERS = 2.0\nCOMMENT The creation date is the start, so that a run always gives the same file.\n"
+        f"CREATION_DATE = {_dates(scenario, [0.0])[0]}\nORIGINATOR = GEO-MPC\n\n"
+    )
+
+
+def _metadata(scenario: Scenario) -> str:
+    craft = scenario.spacecraft
+    return (
+        f"OBJECT_NAME = {_ascii(craft.name or scenario.name)}\nOBJECT_ID = {_ascii(craft.designator or '')}\n"
+        "CENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
+    )
+
+
+def _dates(scenario: Scenario, times_s: "list[float] | np.ndarray") -> list[str]:
+    return [text[:-1] for text in scenario.epoch.iso(times_s)]
+
+
+def _ascii(name: str) -> str:
+    """KVN is ASCII, and its square brackets mean a unit."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.sub(r"[^ -~]", "?", bare[:100]).replace("[", "(").replace("]", ")").strip() or "UNKNOWN"

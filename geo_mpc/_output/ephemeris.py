@@ -1,0 +1,61 @@
+"""A flight as segments of evenly spread states, which any tool's polynomials can interpolate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geo_mpc._astro.elements import to_cartesian
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import EARTH_MU_M3PS2
+from geo_mpc._dynamics.trajectory import Trajectory
+from geo_mpc._loop.flight import Flight
+from geo_mpc._mission.burns import thrust_spans
+from geo_mpc._orbits.orbit import cubic_blend
+
+FEWEST_STATES = 6
+_SMOOTH_MPS2 = 2e-6  # Interpolating over a smaller step in acceleration costs under a metre.
+_SHORTEST_S = 0.05
+
+
+def segment_times_s(flight: Flight) -> list[Array]:
+    """Segments end where the thrust changes. Each keeps the propagator's regular nodes, if it has enough."""
+    nodes_s, step_s = flight.trajectory.times_s, flight.scenario.forces.step_s
+    regular_s = nodes_s[abs(nodes_s - (nodes_s / step_s).round() * step_s) < 1e-6]
+    edges_s = np.array([*_edges_s(flight)])
+    # Nodes that crowd an end would make a polynomial ring.
+    firsts = np.searchsorted(regular_s, edges_s[:-1] + step_s / 4)
+    lasts = np.searchsorted(regular_s, edges_s[1:] - step_s / 4)
+    even = np.linspace(edges_s[:-1], edges_s[1:], FEWEST_STATES, axis=1).round(6)
+    return [
+        np.concatenate([spread[:1], regular_s[first:last], spread[-1:]])
+        if last - first + 2 >= FEWEST_STATES
+        else spread
+        for first, last, spread in zip(firsts, lasts, even, strict=True)
+    ]
+
+
+def _edges_s(flight: Flight) -> Iterator[float]:
+    spans = thrust_spans(flight.burns, flight.scenario.thrusters)
+    times_s, places = np.unique(spans[:, :2].T.ravel().round(6), return_inverse=True)
+    jumps_n = np.zeros((len(times_s), 3))
+    np.add.at(jumps_n, places, np.concatenate([spans[:, 2:5], -spans[:, 2:5]]))
+    sharp = np.linalg.norm(jumps_n, axis=1) > _SMOOTH_MPS2 * flight.trajectory.mass_kg[-1]
+    yield (last_s := 0.0)
+    for time_s in times_s[sharp].tolist():
+        if last_s + _SHORTEST_S <= time_s <= flight.duration_s - _SHORTEST_S:
+            yield (last_s := time_s)
+    yield flight.duration_s
+
+
+def states_at(path: Trajectory, times_s: Array) -> Array:
+    """GCRF states: exact at a node, and within a metre between two, as Kepler motion plus a cubic."""
+    k = np.clip(np.searchsorted(path.times_s, times_s, side="right") - 1, 0, len(path.times_s) - 2)
+    steps_s, since_s = np.diff(path.times_s)[k], times_s - path.times_s[k]
+
+    def kepler(after_s: Array) -> Array:
+        elements = path.elements[k]
+        elements[:, 5] += np.sqrt(EARTH_MU_M3PS2 / elements[:, 0] ** 3) * after_s
+        return to_cartesian(elements)
+
+    miss = path.cartesian[k + 1] - kepler(steps_s)
+    return kepler(since_s) + cubic_blend(miss, (since_s / steps_s)[:, None], steps_s[:, None])
