@@ -60,7 +60,7 @@ class Run:
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write a run folder, whole or not at all. Leaving out report.html saves about a second."""
-        write_run(Path(folder), self._flight, self._verdict, self.summary)
+        write_run(Path(folder), self._flight, self._verdict, self.summary, report=report)
         return Path(folder)
 
     def plot(self) -> "Figure":

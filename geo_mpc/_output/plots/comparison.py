@@ -35,7 +35,7 @@ def comparison(runs: Mapping[str, tuple[Flight, Mapping[str, Any]]]) -> Figure:
     for axes, name, limits, sizes in zip(reaches, ("Longitude", "Latitude"), limits_deg.T, widest.T, strict=True):
         shared = np.ptp(limits) == 0
         for k, limit in enumerate(limits[:1] if shared else limits):
-            axes.axhline(limit, **LIMIT | {"color": BAD if shared else colour(k)})
+            axes.axhline(limit, **LIMIT).set_color(BAD if shared else colour(k))
         if sizes.max() > 8 * limits.min():
             axes.set_yscale("log")
             axes.set_ylim(bottom=10 ** math.floor(math.log10(limits.min() / 3)))

@@ -19,7 +19,7 @@ from geo_mpc._output.plots.layout import Span, caption, days_per_bin
 from geo_mpc._output.plots.style import BAD, LIMIT, MUTED, colour, legend_above
 
 _AGE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 64)))
-_EVERY_SWING_DAYS = 60  # Beyond this, daily swings merge, and their envelope is drawn.
+EVERY_SWING_DAYS = 60  # Beyond this, daily swings merge, and their envelope is drawn.
 _MOST_ORBITS = 400
 
 
@@ -47,7 +47,7 @@ def half_widths_deg(flight: Flight) -> Array:
 def draw_position(longitude: Axes, latitude: Axes, flight: Flight, span: Span) -> None:
     days, angles_deg = track_deg(flight, span)
     for axes, values, limit in zip((longitude, latitude), angles_deg.T, half_widths_deg(flight), strict=True):
-        if span[1] - span[0] <= _EVERY_SWING_DAYS:
+        if span[1] - span[0] <= EVERY_SWING_DAYS:
             axes.plot(days, values, color=colour(0), linewidth=1.0)
             axes.plot(days, np.where(abs(values) > limit, values, np.nan), color=BAD, linewidth=1.2, marker=",")
         else:

@@ -1,0 +1,113 @@
+"""Lambert's problem: two-body arcs as in Izzo (2015), corrected for perturbations as in Shah (1997)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import hyp2f1
+
+from geo_mpc._base.arguments import number, whole
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import EARTH_MU_M3PS2
+from geo_mpc._base.errors import InputError, SolverError
+from geo_mpc.targeting._motion import Forces, Motion
+from geo_mpc.targeting._transfer import CLOSE_M, LONGEST_S, Transfer, checked_state, clear_of_earth, hits_earth
+
+
+def lambert(
+    state: ArrayLike,
+    target: ArrayLike,
+    duration_s: float,
+    *,
+    revolutions: int | None = None,
+    forces: Forces = "two_body",
+) -> Transfer:
+    """Two burns: one now, and one after `duration_s` that matches `target`, the state wanted then.
+
+    The arc turns the same way as the first orbit, and makes so many whole revolutions; by default, the cheapest
+    number. Between exactly opposite points it keeps the first orbit's plane.
+    """
+    start, end = checked_state("state", state), checked_state("target", target)
+    duration_s, motion = number("duration_s", duration_s, 1, LONGEST_S), Motion(forces)
+    turns = None if revolutions is None else whole("revolutions", revolutions, 0, 1000)
+    arcs = list(kepler_arcs(start, end[:3], duration_s, turns))
+    if not arcs and turns is not None:
+        raise InputError(f"No arc of {turns} revolutions fits {duration_s:g} s and clears the Earth. Change one.")
+    arcs.sort(key=lambda arc: float(np.linalg.norm(arc - [start[3:], end[3:]], axis=1).sum()))
+    # Near a whole or half turn, perturbations swing a Kepler arc's plane far round. The coast is then the better guess.
+    guesses = [arc[0] for arc in arcs[:1]]
+    if turns is None and np.linalg.norm(motion.state(start, 0, duration_s)[:3] - end[:3]) < np.linalg.norm(end[:3]) / 4:
+        guesses.append(start[3:])
+    found = []
+    for guess_mps in guesses:
+        if (arc := _corrected(motion, start[:3], guess_mps, end[:3], duration_s)) is not None:
+            burns_mps = np.array([arc[0] - start[3:], end[3:] - arc[1]])
+            found.append(Transfer(start, duration_s, np.array([0, duration_s]), burns_mps, forces=forces))
+    if not found:
+        raise SolverError("No arc that clears the Earth was found. Try another duration_s, or rendezvous().")
+    return clear_of_earth(min(found, key=lambda transfer: transfer.delta_v_mps))
+
+
+def kepler_arcs(state: Array, end_m: Array, duration_s: float, revolutions: int | None = None) -> Iterator[Array]:
+    """The first and last velocity of each two-body arc that clears the Earth."""
+    ends_m = np.array([state[:3], end_m])
+    radii_m, chord_m = np.linalg.norm(ends_m, axis=1), float(np.linalg.norm(end_m - state[:3]))
+    radials, pole = ends_m / radii_m[:, None], np.cross(state[:3], state[3:])
+    normal = np.cross(*radials)
+    if np.linalg.norm(normal) < 1e-9:
+        if radials[0] @ radials[1] > 0:
+            return
+        normal = pole
+    sense = math.copysign(1, normal @ pole)
+    alongs = np.cross(sense * normal / np.linalg.norm(normal), radials)
+    half_m = (radii_m.sum() + chord_m) / 2
+    shape = sense * math.sqrt(radii_m.prod()) * float(np.linalg.norm(radials.sum(axis=0))) / (2 * half_m)
+    time = duration_s * math.sqrt(2 * EARTH_MU_M3PS2 / half_m**3)
+    gamma, rho = math.sqrt(EARTH_MU_M3PS2 * half_m / 2), (radii_m[0] - radii_m[1]) / chord_m
+    sigma = math.sqrt(radii_m.prod()) * np.linalg.norm(radials[0] - radials[1]) / chord_m
+    for turns in range(int(time / math.pi) + 1) if revolutions is None else [revolutions]:
+        for x in _roots(shape, time, turns):
+            y = math.sqrt(1 - shape**2 * (1 - x * x))
+            up = np.array([1, -1]) * (shape * y - x) - rho * (shape * y + x)
+            arc = gamma * (up[:, None] * radials + sigma * (y + shape * x) * alongs) / radii_m[:, None]
+            if not hits_earth(np.append(state[:3], arc[0]), duration_s):
+                yield arc
+
+
+def _roots(shape: float, time: float, turns: int) -> list[float]:
+    def excess(x: float) -> float:
+        y, room = math.sqrt(1 - shape**2 * (1 - x * x)), 1 - x * x
+        eta = y - shape * x
+        if turns == 0 and abs(x - 1) < 0.2:  # Battin's series, as the closed form cancels near a parabola.
+            return 2 / 3 * eta**3 * hyp2f1(3, 1, 2.5, (1 - shape - x * eta) / 2) + 2 * shape * eta - time
+        root = math.sqrt(abs(room))
+        angle = math.atan2(eta * root, x * y + shape * room) if room > 0 else math.asinh(eta * root)
+        return ((angle + turns * math.pi) / root - x + shape * y) / room - time
+
+    edge = 1 - 1e-12
+    if turns == 0:
+        return [brentq(excess, -edge, 1e3, xtol=1e-15)] if excess(1e3) < 0 else []
+    quickest = minimize_scalar(excess, bounds=(-edge, edge), method="bounded", options={"xatol": 1e-10}).x
+    return [brentq(excess, quickest, side, xtol=1e-15) for side in (-edge, edge)] if excess(quickest) < 0 else []
+
+
+def _corrected(motion: Motion, start_m: Array, guess_mps: Array, end_m: Array, duration_s: float) -> Array | None:
+    """Newton's method on the first velocity, with the step halved until it helps."""
+    velocity_mps, step_mps, miss_m, arc = guess_mps, np.zeros(3), math.inf, None
+    for _ in range(60):
+        trial_mps = velocity_mps + step_mps
+        try:
+            (last,), (matrix,) = motion.coast(np.append(start_m, trial_mps), 0.0, [duration_s])
+        except SolverError:
+            last = np.full(6, math.inf)
+        if (trial_m := float(np.linalg.norm(end_m - last[:3]))) < miss_m:
+            velocity_mps, miss_m, arc = trial_mps, trial_m, np.array([trial_mps, last[3:]])
+            step_mps = np.linalg.lstsq(matrix[:3, 3:], end_m - last[:3], rcond=1e-9)[0]
+            step_mps /= max(1, 10 * np.linalg.norm(step_mps) / np.linalg.norm(velocity_mps))
+        else:
+            step_mps /= 2
+        if miss_m < CLOSE_M / 100 or not np.linalg.norm(step_mps) > 1e-9:
+            break
+    return arc if miss_m < CLOSE_M else None

@@ -1,0 +1,88 @@
+"""One burn along the velocity that reaches a radius: the least, or the time that a given one takes (Leigh 2014)."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from geo_mpc._base.arguments import number
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import EARTH_MU_M3PS2, EARTH_RADIUS_M
+from geo_mpc._base.errors import InputError, SolverError
+from geo_mpc.targeting._motion import Forces, Motion, period_s, turn_rate_radps
+from geo_mpc.targeting._transfer import FURTHEST_M, LONGEST_S, Transfer, checked_state, clear_of_earth
+
+
+def reach_radius(state: ArrayLike, radius_m: float, *, forces: Forces = "two_body") -> Transfer:
+    """The least burn now, along or against the velocity, whose orbit reaches a radius within a revolution."""
+    start, radius_m = checked_state("state", state), number("radius_m", radius_m, EARTH_RADIUS_M + 1e4, FURTHEST_M)
+    motion, speed_mps = Motion(forces), float(np.linalg.norm(start[3:]))
+    here_m = float(np.linalg.norm(start[:3]))
+    sense = math.copysign(1, radius_m - here_m)
+
+    def furthest(burn_mps: float) -> tuple[float, float]:
+        """How far the path passes the radius, and when."""
+        times_s, radii_m = _turning_points(motion, _burnt(start, burn_mps))
+        k = np.argmax(sense * radii_m)
+        return float(sense * (radii_m[k] - radius_m)), float(times_s[k])
+
+    if furthest(0.0)[0] >= 0:
+        return Transfer(
+            start, time_of_flight(start, 0.0, radius_m, forces=forces), np.zeros(0), np.zeros(0), forces=forces
+        )
+    # Energy and momentum give the two-body burn, which perturbations change only a little.
+    level = np.sum(np.cross(start[:3], start[3:]) ** 2) / (speed_mps * radius_m) ** 2
+    kepler_mps = math.sqrt(2 * EARTH_MU_M3PS2 * (1 / here_m - 1 / radius_m) / (1 - level)) - speed_mps
+    for extra_mps in 0.1 * 3.0 ** np.arange(7):
+        ample_mps = sense * (max(sense * kepler_mps, 0) + extra_mps)
+        if furthest(ample_mps)[0] > 0:
+            burn_mps = brentq(lambda burn: furthest(burn)[0], 0, ample_mps, xtol=1e-9)
+            along = start[3:] / speed_mps
+            return clear_of_earth(Transfer(start, furthest(burn_mps)[1], np.zeros(1), burn_mps * along, forces=forces))
+    raise SolverError(f"No burn was found that reaches {radius_m:g} m. Try a radius nearer the first.")
+
+
+def time_of_flight(state: ArrayLike, delta_v_mps: float, radius_m: float, *, forces: Forces = "two_body") -> float:
+    """The seconds until a radius is first reached, after a burn now along the velocity, or against it if negative."""
+    start, radius_m = checked_state("state", state), number("radius_m", radius_m, EARTH_RADIUS_M, FURTHEST_M)
+    delta_v_mps = number("delta_v_mps", delta_v_mps, -0.9 * float(np.linalg.norm(start[3:])), 5e4)
+    motion, burnt = Motion(forces), _burnt(start, delta_v_mps)
+    times_s, radii_m = _turning_points(motion, burnt)
+    sense = math.copysign(1, radius_m - radii_m[0])
+    past_m = sense * (radii_m - radius_m)
+    k = int(np.argmax(past_m > -0.01))
+    if past_m[k] <= -0.01:
+        raise InputError(
+            f"A burn of {delta_v_mps:g} m/s reaches a radius of {radii_m[past_m.argmax()]:.9g} m, not "
+            f"{radius_m:.9g} m. reach_radius() gives the least burn that does."
+        )
+    if radii_m[:k].min(initial=math.inf) < EARTH_RADIUS_M:
+        raise InputError(f"After a burn of {delta_v_mps:g} m/s, the path passes through the Earth first. Change it.")
+    if past_m[k] < 0.01:
+        return float(times_s[k])
+    return brentq(lambda t: np.linalg.norm(motion.state(burnt, 0, t)[:3]) - radius_m, *times_s[k - 1 : k + 1])
+
+
+def _burnt(state: Array, burn_mps: float) -> Array:
+    return np.append(state[:3], state[3:] * (1 + burn_mps / np.linalg.norm(state[3:])))
+
+
+def _turning_points(motion: Motion, state: Array) -> tuple[Array, Array]:
+    """Times over one revolution between which the radius only rises or only falls, and the radii then."""
+    end_s = min(period_s(state), LONGEST_S)
+    early_s = np.linspace(0, min(end_s, 2 * math.pi / turn_rate_radps(state)), 50)
+    grid_s = np.union1d(np.linspace(0, end_s, 101), early_s)
+    states = motion.coast(state, 0.0, grid_s)[0]
+    climbs = np.vecdot(states[:, :3], states[:, 3:])
+    points = [(time_s, np.linalg.norm(each[:3])) for time_s, each in zip(grid_s, states, strict=True)]
+    for k in np.flatnonzero(climbs[:-1] * climbs[1:] < 0):
+
+        def climb(time_s: float, k: int = int(k)) -> float:
+            there = states[k + 1] if time_s == grid_s[k + 1] else motion.state(states[k], grid_s[k], time_s)
+            return float(there[:3] @ there[3:])
+
+        turn_s = brentq(climb, grid_s[k], grid_s[k + 1], xtol=1e-5)
+        points.append((turn_s, np.linalg.norm(motion.state(states[k], grid_s[k], turn_s)[:3])))
+    times_s, radii_m = np.transpose(sorted(points))
+    return times_s, radii_m
