@@ -39,7 +39,7 @@ class Table:
         return len(self.places)
 
     def error(self, row: int | np.integer, column: str, complaint: str) -> InputError:
-        return InputError(f"{self.source}, {self.place_word} {self.places[row]}: {column}: {complaint}")
+        return InputError(f"{self.source}, {self.place_word} {self.places[int(row)]}: {column}: {complaint}")
 
     def numbers(self, column: str) -> Array:
         """A whole column of finite numbers."""

@@ -93,6 +93,10 @@ def _table_entries(table: Table) -> list[Entry]:
         return from_text(table.columns[key][row]) if key in table.columns else ""
 
     def epoch(row: int) -> Epoch:
+        if not re.search(r"\d:\d\d:\d\d", text(row, "epoch")):
+            # A spreadsheet drops them on saving, and a minute is a quarter of a degree.
+            complaint = f"{text(row, 'epoch')[:40]!r} is not a time to the second. Use the file as it was published."
+            raise table.error(row, "epoch", complaint)
         try:
             return Epoch.parse(text(row, "epoch"), text(row, "time_system").upper() or "UTC")
         except InputError as error:

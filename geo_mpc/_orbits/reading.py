@@ -35,7 +35,7 @@ def read_entries(path: Path) -> list[Entry]:
     head = text[:_HEAD].lstrip()
     if KVN_START.search(head) or (head.startswith("<") and re.search(r"<(\w+:)?ndm\b|CCSDS_\w+_VERS|<o[pem]m\b", head)):
         reader = ccsds_entries
-    elif re.match(r"\[\s*[{\]]|\{", head):
+    elif re.search(r'\A(\[\s*[{\]]|\{)|"epoch"\s*:', head, re.IGNORECASE):
         reader = json_entries
     elif re.search(r"mean.?(motion|anomaly)", head, re.IGNORECASE) and not TLE_LINE.search(head):
         reader = csv_entries
@@ -70,7 +70,7 @@ def _chosen(entries: list[Entry], name: str | None, path: Path) -> list[Entry]:
         listed = ", ".join(f"{e.name} ({key})".strip() for key, e in list(distinct.items())[:5])
         found = "it holds" if name is None else f"{name!r} matches"
         raise InputError(
-            f"{path}: {found} {len(distinct)} objects: {listed}{', ...' * (len(distinct) > 5)}. "
+            f"{path}: {found} {len(distinct)} objects: {listed}{' and more' * (len(distinct) > 5)}. "
             f"Choose one by {'name or ' * (name is None)}catalogue number, with --object or initial.object."
         )
     return entries
