@@ -1,0 +1,154 @@
+"""The solvers behind the planner. Each answer is checked, so a failure never passes for a plan to coast."""
+
+import warnings
+from typing import Any
+
+import highspy
+import numpy as np
+import piqp
+from scipy import sparse
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.errors import SolverError
+from geo_mpc._control.mpc.programme import Programme
+
+_ADVICE = "Try --set controller.solver=cvxpy, or a wider box."
+_ROW_TOLERANCE = 1e-4
+
+
+class InfeasibleError(SolverError):
+    """The hard constraints cannot all hold."""
+
+
+def solve_large(programme: Programme, gap: float, solver: str) -> tuple[Array, Array]:
+    """The solution to a relative gap, and how the cost changes with each equality's right side."""
+    if solver == "direct":
+        equal, size = programme.floor == programme.ceiling, len(programme.cost)
+        interior = piqp.SparseSolver()
+        interior.settings.eps_duality_gap_rel, interior.settings.eps_abs = gap, 1e-6
+        interior.settings.max_iter = 150
+        interior.setup(
+            sparse.diags(programme.square, shape=(size, size), format="csc"),
+            programme.cost,
+            programme.matrix[equal].tocsc(),
+            programme.floor[equal],
+            programme.matrix[~equal].tocsc(),
+            programme.floor[~equal],
+            programme.ceiling[~equal],
+            programme.lower,
+            programme.upper,
+        )
+        if interior.solve() == piqp.PIQP_SOLVED and _satisfies(programme, interior.result.x):
+            duals = np.zeros(len(equal))
+            duals[equal] = -interior.result.y
+            return np.array(interior.result.x), duals
+    return solve_in_cvxpy(programme, "CLARABEL")
+
+
+def solve_in_cvxpy(programme: Programme, *solvers: str) -> tuple[Array, Array]:
+    """The first sound answer from these solvers."""
+    import cvxpy as cp  # Slow to import, and the default settings seldom need it.
+
+    x = cp.Variable(len(programme.cost), bounds=[programme.lower, programme.upper])
+    equal = programme.floor == programme.ceiling
+    low, high = np.isfinite(programme.floor) & ~equal, np.isfinite(programme.ceiling) & ~equal
+    links = programme.matrix[equal] @ x == programme.floor[equal]
+    rows = [
+        links,
+        programme.matrix[low] @ x >= programme.floor[low],
+        programme.matrix[high] @ x <= programme.ceiling[high],
+    ]
+    cost = programme.cost @ x
+    if programme.square.any():
+        cost += cp.quad_form(x, sparse.diags(programme.square / 2), assume_PSD=True)
+    problem = cp.Problem(cp.Minimize(cost), [row for row in rows if row.size])
+    # OSQP's default adapts its step by the clock, which would make results vary.
+    options: dict[str, Any] = {
+        "OSQP": {"adaptive_rho_interval": 50, "max_iter": 5000, "eps_abs": 1e-5, "eps_rel": 1e-5}
+    }
+    for solver in solvers:
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                problem.solve(solver=solver, **options.get(solver, {}))
+        except cp.SolverError:
+            continue
+        accepted = (cp.OPTIMAL,) if solver == "OSQP" else (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        if problem.status in accepted and _satisfies(programme, x.value):
+            duals = np.zeros(len(equal))
+            duals[equal] = -links.dual_value if equal.any() else 0.0
+            return np.clip(x.value, programme.lower, programme.upper), duals
+    error = InfeasibleError if problem.status == cp.INFEASIBLE else SolverError
+    raise error(f"{' and '.join(solvers)} found no sound plan (status: {problem.status}). Try a wider box.")
+
+
+def _satisfies(programme: Programme, x: Array | None) -> bool:
+    if x is None or not np.isfinite(x).all():
+        return False
+    rows = programme.matrix @ x
+    return bool(
+        (np.maximum(programme.floor - rows, rows - programme.ceiling) <= _ROW_TOLERANCE * (1 + abs(rows))).all()
+    )
+
+
+class Rebuilt:
+    """A small programme that grows row by row, and is built anew in cvxpy for each solve."""
+
+    def __init__(self, cost: Array, square: Array, lower: Array, upper: Array) -> None:
+        self._cost, self._square, self._lower, self._upper = cost, square, lower.copy(), upper.copy()
+        self._matrix, self._floor, self._ceiling = np.zeros((0, len(cost))), np.zeros(0), np.zeros(0)
+
+    def add_rows(self, matrix: Array, floor: Array, ceiling: Array) -> Array:
+        self._matrix = np.vstack([self._matrix, matrix])
+        self._floor, self._ceiling = np.append(self._floor, floor), np.append(self._ceiling, ceiling)
+        return np.arange(len(self._floor) - len(floor), len(self._floor))
+
+    def bound_columns(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._lower[columns], self._upper[columns] = lower, upper
+
+    def cap_rows(self, rows: Array, ceiling: Array) -> None:
+        self._ceiling[rows] = ceiling
+
+    def solve(self) -> Array:
+        rows = sparse.csr_matrix(self._matrix), self._floor, self._ceiling
+        programme = Programme(self._cost, self._square, self._lower, self._upper, *rows)
+        return solve_in_cvxpy(programme, *(("OSQP", "CLARABEL") if self._square.any() else ("HIGHS", "CLARABEL")))[0]
+
+
+class Simplex:
+    """The same for a linear programme, kept inside HiGHS so that each solve starts from the last."""
+
+    def __init__(self, cost: Array, lower: Array, upper: Array) -> None:
+        self._highs = highs = highspy.Highs()
+        for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
+            highs.setOptionValue(option, value)
+        none = np.zeros(0, dtype=np.int32)
+        highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.zeros(0))
+
+    def add_rows(self, matrix: Array, floor: Array, ceiling: Array) -> Array:
+        first = self._highs.getNumRow()
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
+        self._highs.addRows(
+            len(matrix), floor, ceiling, len(rows), starts, columns.astype(np.int32), matrix[rows, columns]
+        )
+        return first + np.arange(len(matrix))
+
+    def bound_columns(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def cap_rows(self, rows: Array, ceiling: Array) -> None:
+        for row, value in zip(rows.tolist(), ceiling.tolist(), strict=True):
+            self._highs.changeRowBounds(row, -np.inf, value)
+
+    def solve(self) -> Array:
+        for retry in ({}, {"simplex_strategy": 4}, {"solver": "ipm"}):
+            for option, value in retry.items():
+                self._highs.setOptionValue(option, value)
+                self._highs.clearSolver()
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                return np.array(self._highs.getSolution().col_value)
+            if status == highspy.HighsModelStatus.kInfeasible:
+                raise InfeasibleError(f"HiGHS found that the rules allow no plan. {_ADVICE}")
+        raise SolverError(f"HiGHS stopped with no plan ({self._highs.modelStatusToString(status)}). {_ADVICE}")

@@ -1,0 +1,162 @@
+"""The programme over the next few days, with the states eliminated and limits added only where they bind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import HOUR_S
+from geo_mpc._control.mpc.outlook import Effects, Outlook
+from geo_mpc._control.mpc.slots import Engines
+from geo_mpc._control.mpc.solvers import Rebuilt, Simplex
+
+_BLOCK_S = 6 * HOUR_S  # The deepest excursion in each block is what is paid for.
+_SOFT_PRICE, _HARD_PRICE = 2.0, 300.0
+_TOLERANCE = 3e-4  # Of a limit's radius; well inside the hard margin.
+_MOST_ROUNDS = 60
+Cut = tuple[int, int, float, float]  # A band, a sample, and the direction in which it binds.
+
+
+@dataclass(frozen=True)
+class Variables:
+    effects: Effects
+    cost: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def join(cls, *parts: "Variables") -> "Variables":
+        fields = zip(*((part.cost, part.lower, part.upper) for part in parts), strict=True)
+        return cls(Effects.join(*(part.effects for part in parts)), *map(np.concatenate, fields))
+
+
+@dataclass(frozen=True)
+class Answer:
+    amounts: Array
+    cost: float
+    """Of the variables, the last state and the limits, in m/s of the most frugal thruster."""
+    path_mps: Array
+
+
+class Tactics:
+    """Columns are the variables, the distances from the goal, and each band's soft and hard excess by block."""
+
+    def __init__(
+        self,
+        outlook: Outlook,
+        engines: Engines,
+        base_mps: Array,
+        variables: Variables,
+        cuts: dict[Cut, None],
+        square: Array | None = None,
+    ) -> None:
+        """`base_mps` is the path with every variable at zero. `cuts` starts the rows, and gains new ones."""
+        self._outlook, self._base_mps, self._effects, self._cuts = outlook, base_mps, variables.effects, cuts
+        self._count = count = len(variables.cost)
+        goal, times_s = outlook.goal, outlook.times_s
+        self._block = ((times_s - times_s[0]) // _BLOCK_S).astype(int)
+        self._firsts = np.flatnonzero(np.diff(self._block, prepend=-1))
+        self._soft_mps = np.array([band.soft_mps for band in outlook.bands])
+        self._depth_mps = np.array([band.hard_mps for band in outlook.bands]) - self._soft_mps
+        self._soft_cost = _SOFT_PRICE * engines.costs.max() * np.maximum.reduceat(self._depth_mps, self._firsts, axis=1)
+        self._hard_cost = _HARD_PRICE * engines.costs.max()
+        excesses = self._soft_cost.size
+        pulls = [
+            goal.near_pull + goal.price,
+            goal.near_pull - goal.price,
+            goal.far_pull + goal.price,
+            goal.far_pull - goal.price,
+        ]
+        self._cost = np.concatenate(
+            [variables.cost, *pulls, self._soft_cost.ravel(), np.full(excesses, self._hard_cost)]
+        )
+        lower = np.concatenate([variables.lower, np.zeros(24 + 2 * excesses)])
+        upper = np.concatenate(
+            [
+                variables.upper,
+                goal.slack_mps,
+                goal.slack_mps,
+                np.full(12, np.inf),
+                np.ones(excesses),
+                np.full(excesses, np.inf),
+            ]
+        )
+        self.solver: Simplex | Rebuilt
+        if square is None and engines.scenario.controller.solver == "direct":
+            self.solver = Simplex(self._cost, lower, upper)
+        else:
+            squares = np.zeros(len(lower))
+            squares[:count] = 0.0 if square is None else square
+            self.solver = Rebuilt(self._cost, squares, lower, upper)
+
+        last = np.zeros((6, len(lower)))
+        last[:, :count] = outlook.sensitivities(self._effects, np.full(6, len(times_s) - 1), np.eye(6))
+        last[:, count : count + 24] = np.hstack([-np.eye(6), np.eye(6)] * 2)
+        wanted_mps = goal.state_mps - base_mps[-1, :6]
+        self.solver.add_rows(last, wanted_mps, wanted_mps)
+        self._add_cuts(list(cuts))
+
+    def add_rows(self, matrix: Array, ceiling: Array) -> Array:
+        """Upper limits on sums of the variables."""
+        padded = np.zeros((len(matrix), len(self._cost)))
+        padded[:, : self._count] = matrix
+        return self.solver.add_rows(padded, np.full(len(matrix), -np.inf), ceiling)
+
+    def solve(self) -> Answer:
+        for _ in range(_MOST_ROUNDS):
+            solution = self.solver.solve()
+            amounts = solution[: self._count]
+            path_mps = self._base_mps + self._outlook.change_mps(self._effects, amounts)
+            soft, hard_mps = solution[self._count + 24 :].reshape(2, len(self._soft_mps), -1)[:, :, self._block]
+            over_mps = self._outlook.distances_mps(path_mps) - self._soft_mps - soft * self._depth_mps - hard_mps
+            new = self._peaks(over_mps, path_mps)
+            if not new:
+                break
+            self._cuts.update(dict.fromkeys(new))
+            self._add_cuts(new)
+        return Answer(amounts, float(self._cost @ solution), path_mps)
+
+    def penalty(self, path_mps: Array) -> float:
+        """What a path's last state and excursions cost."""
+        goal = self._outlook.goal
+        miss_mps = path_mps[-1, :6] - goal.state_mps
+        near_mps = np.minimum(abs(miss_mps), goal.slack_mps)
+        over_mps = self._outlook.distances_mps(path_mps)[:, 1:] - self._soft_mps[:, 1:] * (1 + _TOLERANCE)
+        depth_mps, firsts = self._depth_mps[:, 1:], np.maximum(self._firsts - 1, 0)
+        soft = np.maximum.reduceat(np.clip(over_mps / np.maximum(depth_mps, 1e-12), 0, 1), firsts, axis=1)
+        hard_mps = np.maximum.reduceat(np.maximum(over_mps - depth_mps, 0), firsts, axis=1)
+        last = goal.price @ miss_mps + goal.near_pull @ near_mps + goal.far_pull @ (abs(miss_mps) - near_mps)
+        return float(last + (soft * self._soft_cost).sum() + self._hard_cost * hard_mps.sum())
+
+    def _peaks(self, over_mps: Array, path_mps: Array) -> list[Cut]:
+        over_mps[:, 0] = -np.inf
+        peak = over_mps > _TOLERANCE * self._soft_mps
+        if not peak.any():
+            return []
+        peak[:, 1:] &= over_mps[:, 1:] >= over_mps[:, :-1]
+        peak[:, :-1] &= over_mps[:, :-1] > over_mps[:, 1:]
+        cuts = []
+        for b, band in enumerate(self._outlook.bands):
+            samples = np.flatnonzero(peak[b])
+            away_mps = band.limit.away_mps(self._outlook.times_s[samples], path_mps[samples]) if len(samples) else []
+            for k, away in zip(samples.tolist(), away_mps, strict=True):
+                x, y, *_ = *(away / np.linalg.norm(away)).round(6).tolist(), 0.0
+                cuts.append((b, k, x, y))
+        return [cut for cut in cuts if cut not in self._cuts]
+
+    def _add_cuts(self, cuts: list[Cut]) -> None:
+        if not cuts:
+            return
+        outlook, table = self._outlook, np.array(cuts)
+        bands, samples = table[:, :2].astype(int).T
+        gradients, along_mps = np.empty((len(cuts), 6)), np.empty(len(cuts))
+        for b in set(bands.tolist()):
+            limit, own = outlook.bands[b].limit, bands == b
+            directions, k = table[own, 2 : 2 + len(limit.columns)], samples[own]
+            gradients[own] = limit.gradients(outlook.phases_rad[k], directions)
+            along_mps[own] = np.vecdot(directions, limit.away_mps(outlook.times_s[k], self._base_mps[k]))
+        matrix, rows = np.zeros((len(cuts), len(self._cost))), np.arange(len(cuts))
+        matrix[:, : self._count] = outlook.sensitivities(self._effects, samples, gradients)
+        excess = self._count + 24 + bands * len(self._firsts) + self._block[samples]
+        matrix[rows, excess], matrix[rows, excess + self._soft_cost.size] = -self._depth_mps[bands, samples], -1.0
+        self.solver.add_rows(matrix, np.full(len(cuts), -np.inf), self._soft_mps[bands, samples] - along_mps)
