@@ -1,0 +1,72 @@
+"""The two stages of Losa (2007): a throttled plan of least energy, then one pulse a thruster a day."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from geo_mpc._base.constants import EARTH_RATE_RADPS
+from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.parts.authority import require_authority
+from geo_mpc._control.parts.energy import OFFSET_UNIT, PUSH_UNIT_MPS2, EnergyProgramme, Horizon, blocks
+from geo_mpc._control.parts.forecast import LONGITUDE, SIZE
+from geo_mpc._control.parts.profile import Profile, can_throttle, change_between, step_effects
+from geo_mpc._control.parts.switching import best_switching
+from geo_mpc._control.parts.timetable import Pulse, Timetable, day_parts
+from geo_mpc._dynamics.linear.response import DRIFT_RADPS
+from geo_mpc._mission.burns import Burn
+from geo_mpc._mission.scenario import Scenario, nominal_propagator
+
+
+class Losa:
+    def __init__(self, scenario: Scenario) -> None:
+        require_authority(scenario, daily=False)
+        self._scenario, self._tuning = scenario, scenario.controller.losa
+        self._propagator = nominal_propagator(scenario)
+        self._horizon = Horizon.of(scenario, self._tuning.step_days, self._tuning.narrowing)
+        self._solvers = [cp.OSQP, cp.CLARABEL]  # OSQP stalls where much of the box binds.
+
+    def plan(self, situation: Situation) -> Decision:
+        scenario, state = self._scenario, situation.state
+        until_s = self._horizon.until_s(state.time_s)
+        programme = EnergyProgramme(scenario, self._propagator, situation, self._horizon)
+        if not programme.most_mps2[programme.edges_s[:-1] < until_s].any():
+            return Decision([], until_s)
+        profile = _stage_one(programme, self._solvers)
+        if can_throttle(scenario, situation.thrusters, self._horizon.step_s):
+            return Decision(profile.throttled(state.mass_kg, min(until_s, scenario.duration_s)), until_s)
+        burns: list[Burn] = []
+        for start_s, end_s in day_parts(state.time_s, until_s):
+            timetable = Timetable(scenario, [*situation.burns, *burns], start_s, end_s, programme.shadows_s)
+            pulses = _barycentres(profile, state.mass_kg, start_s, end_s)
+            if self._tuning.pulses == "switching":
+                phase_rad = programme.phase_rad[0]
+                change = change_between(phase_rad, profile.edges_s, profile.rtn_mps2, start_s, end_s)
+                pulses = best_switching(timetable, pulses, change, state, phase_rad)
+            for pulse in sorted(pulses, key=lambda pulse: -pulse.on_s * pulse.thruster.thrust_n):
+                timetable.book(pulse)
+            burns += timetable.booked
+        return Decision(burns, until_s)
+
+
+def _stage_one(programme: EnergyProgramme, solvers: list[str]) -> Profile:
+    edges_s, count = programme.edges_s, len(programme.edges_s) - 1
+    effects = step_effects(programme.phase_rad[0], edges_s) @ programme.directions * (PUSH_UNIT_MPS2 / OFFSET_UNIT)
+    effects[:, LONGITUDE] += DRIFT_RADPS * (edges_s[1:, None] - edges_s[0]) * effects[:, SIZE]
+    transitions = np.tile(np.eye(6), (count, 1, 1))
+    transitions[:, LONGITUDE, SIZE] = DRIFT_RADPS * np.diff(edges_s)
+    change = cp.Variable(6 * count)
+    advance = sparse.eye_array(6 * count) - blocks(transitions) @ sparse.eye_array(6 * count, k=-6)
+    return programme.solve(change, [advance @ change == blocks(effects) @ programme.push], solvers)
+
+
+def _barycentres(profile: Profile, mass_kg: float, start_s: float, end_s: float) -> list[Pulse]:
+    """Each thruster's impulse as one pulse at its centre, taken round the orbit so that midnight cannot split it."""
+    edges_s = np.clip(profile.edges_s, start_s, end_s)
+    impulses_ns = mass_kg * np.diff(edges_s)[:, None] * profile.push_mps2
+    middle_s = (start_s + end_s) / 2
+    turns = np.exp(1j * EARTH_RATE_RADPS * ((edges_s[:-1] + edges_s[1:]) / 2 - middle_s))
+    centres_s = middle_s + np.angle(turns @ impulses_ns) / EARTH_RATE_RADPS
+    return [
+        Pulse(thruster, float(centre_s), float(impulse_ns) / thruster.thrust_n)
+        for thruster, centre_s, impulse_ns in zip(profile.thrusters, centres_s, impulses_ns.sum(axis=0), strict=True)
+    ]

@@ -1,0 +1,120 @@
+"""A linear-quadratic regulator on the Clohessy-Wiltshire model (Losa 2007). It knows nothing of the box."""
+
+import numpy as np
+from scipy.linalg import solve_continuous_are
+from scipy.optimize import nnls
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
+from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.parts.authority import inclination_limit_rad, planning_limits_rad, refusal, require_authority
+from geo_mpc._control.parts.forecast import LONGITUDE, SIZE, Forecast
+from geo_mpc._control.parts.hill import CLOHESSY_WILTSHIRE, to_hill
+from geo_mpc._control.parts.profile import (
+    Profile,
+    can_throttle,
+    matching_pulses,
+    most_push_mps2,
+    step_edges_s,
+    step_effects,
+)
+from geo_mpc._control.parts.timetable import day_end_s
+from geo_mpc._dynamics.linear.clohessy_wiltshire import ClohessyWiltshire
+from geo_mpc._dynamics.linear.response import DRIFT_RADPS, drifted
+from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
+
+_PER_DAY = np.repeat([1.0, EARTH_RATE_RADPS * DAY_S], 3)  # Turns rates a radian into rates a day.
+_POSITION_WEIGHT, _VELOCITY_WEIGHT = 100.0, 10.0
+_SCALES = 10 ** np.arange(-4.0, 3.01, 0.125)
+_TRIAL_S = 366 * DAY_S
+
+
+def lqr_gain(position_weight: float, velocity_weight: float) -> Array:
+    """K of u = -K x, for RTN position and velocity with time in days, and R = I."""
+    motion = _PER_DAY[3] * _PER_DAY[:, None] * CLOHESSY_WILTSHIRE / _PER_DAY
+    inputs = np.eye(6)[:, 3:]
+    return inputs.T @ solve_continuous_are(
+        motion, inputs, np.diag(np.repeat([position_weight, velocity_weight], 3)), np.eye(3)
+    )
+
+
+class Lqr:
+    """Each day it runs the law on the forecast, from that day's estimate, and commands what the law would."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        require_authority(scenario, daily=True)
+        self._scenario, self._propagator = scenario, nominal_propagator(scenario)
+        tuning, state = scenario.controller.lqr, initial_state(scenario)
+        self._step_s = scenario.controller.slot_s
+        edges_s = step_edges_s(0.0, np.clip(scenario.duration_s, 28 * DAY_S, _TRIAL_S), self._step_s)
+        model = ClohessyWiltshire(self._propagator, scenario.station.longitude_rad, state.mass_kg, edges_s)
+        pushes = model.steps(edges_s)[1]
+        # The mean radial force lifts the synchronous orbit. To regulate about Kepler's would waste thrust.
+        lift = -(pushes[:, LONGITUDE].sum() / edges_s[-1]) / (2 * EARTH_RATE_RADPS) / 3
+        self._rest = np.array([-lift, 0, 0, 0, 0, 0])
+        if tuning.position_weight or tuning.velocity_weight:
+            position = tuning.position_weight or _POSITION_WEIGHT / _VELOCITY_WEIGHT * (tuning.velocity_weight or 0)
+            self._gain = lqr_gain(position, tuning.velocity_weight or _VELOCITY_WEIGHT / _POSITION_WEIGHT * position)
+            if not self._stable(self._gain):
+                reason = "has weights so high that steps of controller.slot_s make it unstable"
+                raise refusal(scenario, reason, "Lower the weights or controller.slot_s.")
+        else:
+            self._gain = self._gentlest(model, edges_s, pushes, model.offsets(edges_s[:1], state.elements[None])[0])
+
+    def _stable(self, gain: Array) -> bool:
+        edges_s = np.array([0.0, self._step_s])
+        hill = to_hill(EARTH_RATE_RADPS * edges_s)
+        closed = np.eye(6) + step_effects(0.0, edges_s)[0] @ _feedback(gain) @ hill[0]
+        closed[LONGITUDE] += DRIFT_RADPS * self._step_s * closed[SIZE]
+        return bool(abs(np.linalg.eigvals(hill[1] @ closed @ np.linalg.inv(hill[0]))).max() < 1)
+
+    def _gentlest(self, model: ClohessyWiltshire, edges_s: Array, pushes: Array, first: Array) -> Array:
+        """The least multiple of Losa's weights that holds the box on the linear model, or else the nearest to it."""
+        gains = [gain for s in _SCALES if self._stable(gain := lqr_gain(s * _POSITION_WEIGHT, s * _VELOCITY_WEIGHT))]
+        feedback = np.array([_feedback(gain) for gain in gains])
+        hills, steps_s = to_hill(model.phase_rad(edges_s)), np.diff(edges_s)
+        effects = step_effects(model.phase_rad(edges_s[:1])[0], edges_s)
+        effects[:, LONGITUDE] += DRIFT_RADPS * edges_s[1:, None] * effects[:, SIZE]
+        offsets, reach = np.tile(first, (len(gains), 1)), np.zeros((len(gains), 6))
+        for hill, step_s, effect, push in zip(hills, steps_s, effects, pushes, strict=False):
+            error = offsets @ hill.T - self._rest
+            reach = np.maximum(reach, abs(error))
+            offsets = drifted(offsets, step_s) + np.vecdot(feedback, error[:, None]) @ effect.T + push
+        longitude_rad, latitude_rad = planning_limits_rad(self._scenario, DAY_S)
+        used = (reach[:, 1:3] / [longitude_rad, inclination_limit_rad(self._scenario, latitude_rad)]).max(axis=1)
+        # Pulses follow the law only from one day's end to the next, and need room to stray in between.
+        room = 1.0 if self._continuous(self._scenario.thrusters) else 0.7
+        return gains[int(np.argmax(used <= room) if (used <= room).any() else np.argmin(used))]
+
+    def _continuous(self, thrusters: tuple) -> bool:
+        directions = np.array([thruster.direction_rtn for thruster in thrusters]).T
+        every_way = all(nnls(directions, way)[1] < 1e-6 for way in np.vstack([np.eye(3), -np.eye(3)]))
+        return every_way and can_throttle(self._scenario, thrusters, self._step_s)
+
+    def plan(self, situation: Situation) -> Decision:
+        scenario, now_s = self._scenario, situation.state.time_s
+        until_s = day_end_s(now_s)
+        edges_s = step_edges_s(now_s, until_s, self._step_s)
+        forecast = Forecast(scenario, self._propagator, situation, until_s, edges_s)
+        phase_rad = forecast.phase_rad(now_s)
+        hills, effects = to_hill(phase_rad + EARTH_RATE_RADPS * (edges_s - now_s)), step_effects(phase_rad, edges_s)
+        continuous = self._continuous(situation.thrusters)
+        directions = np.array([thruster.direction_rtn for thruster in situation.thrusters]).T
+        most_mps2 = most_push_mps2(scenario, situation, edges_s, forecast.shadows_s)
+        push_mps2, rtn_mps2 = np.zeros_like(most_mps2), np.zeros((len(effects), 3))
+        change, feedback = np.zeros(6), _feedback(self._gain)
+        for k, free in enumerate(forecast.offsets(edges_s[:-1])):
+            rtn_mps2[k] = feedback @ (hills[k] @ (free + drifted(change, edges_s[k] - now_s)) - self._rest)
+            if continuous:
+                push_mps2[k] = np.minimum(nnls(directions, rtn_mps2[k])[0], most_mps2[k])
+                rtn_mps2[k] = directions @ push_mps2[k]
+            change += effects[k] @ rtn_mps2[k]
+        if continuous:
+            profile = Profile(situation.thrusters, edges_s, push_mps2)
+            return Decision(profile.throttled(situation.state.mass_kg, min(until_s, scenario.duration_s)), until_s)
+        return Decision(matching_pulses(scenario, situation, forecast, edges_s, rtn_mps2, until_s), until_s)
+
+
+def _feedback(gain: Array) -> Array:
+    """From the state of hill.py to RTN acceleration in m/s²."""
+    return -gain * _PER_DAY * GEO_RADIUS_M / DAY_S**2

@@ -1,0 +1,89 @@
+"""The classical division of the box among the motions that share it, which fixes the cycles and the targets."""
+
+import numpy as np
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR_S
+from geo_mpc._control.parts.authority import Axis, inclination_limit_rad, planning_limits_rad
+from geo_mpc._control.parts.forecast import ECCENTRICITY, INCLINATION
+from geo_mpc._control.parts.natural import NaturalDrift
+from geo_mpc._control.parts.transfer import STEERING_S
+from geo_mpc._mission.scenario import Scenario
+
+_EASING_S = 60 * DAY_S
+_LONGEST_DAYS = {"north_south": 28, "east_west": 14}
+_EFFICIENT_BURN_S = 3 * HOUR_S
+
+
+class Allowance:
+    """Room goes first to what must have it, and then to periodic motions, which are cheaper left alone.
+
+    The path of the eccentricity vector that this leaves is the circle of a Sun-pointing perigee. That of
+    inclination keeps its half-yearly swing, so that burns oppose only the secular drift.
+    """
+
+    def __init__(
+        self, scenario: Scenario, natural: NaturalDrift, north_south: Axis, east_west: Axis, start: Array
+    ) -> None:
+        """`start` holds the mean offsets from which the targets ease in."""
+        self._scenario, self._natural, self._start = scenario, natural, start
+        tuning = scenario.controller.classical
+        self.east_west_days = tuning.east_west_days or self._east_west_days(east_west)
+        self.longitude_rad, latitude_rad = planning_limits_rad(scenario, (self.east_west_days + 1) * DAY_S)
+        self.inclination_rad = inclination_limit_rad(scenario, latitude_rad)
+        self.north_south_days = tuning.north_south_days or self._north_south_days(north_south)
+
+        cycle_s = (self.north_south_days + 1) * DAY_S
+        room = self.inclination_rad - natural.reach(natural.daily[:, INCLINATION])
+        self.inclination, _ = self._path(INCLINATION, room, cycle_s)
+        self.daily_drift_rad = 2 * natural.reach((natural.path - natural.daily)[:, INCLINATION], DAY_S)
+
+        cycle_s = self.east_west_days * DAY_S
+        pull_radps2 = abs(natural.acceleration_radps2)
+        # The radial part of each north-south burn moves mean longitude, and eccentricity half as far.
+        jolt_rad = abs(north_south.radial_share) * self.daily_drift_rad * self.north_south_days
+        self.eccentricity_tolerance = max(2 / 3 * pull_radps2 * cycle_s / EARTH_RATE_RADPS, jolt_rad / 4)
+        fixed_rad = natural.tide_rad[0] + natural.wobble_rad(2 * max(cycle_s, STEERING_S)) + jolt_rad
+        room = (self.longitude_rad - fixed_rad - pull_radps2 * (cycle_s + DAY_S) ** 2 / 16) / 2
+        if (cap := scenario.station.max_eccentricity) is not None:
+            room = min(room, 0.98 * cap - natural.reach(natural.daily[:, ECCENTRICITY]) - jolt_rad / 2)
+        self.eccentricity, used = self._path(ECCENTRICITY, room - self.eccentricity_tolerance, cycle_s + DAY_S)
+        self.mean_longitude_rad = max(self.longitude_rad - fixed_rad - 2 * (used + self.eccentricity_tolerance), 0.0)
+
+    def _east_west_days(self, axis: Axis) -> int:
+        """The longest cycle whose parabola takes a quarter of the box at most."""
+        quarter_rad = self._scenario.station.half_widths_rad[0] / 4
+        cycles = self._cycles(axis, "east_west")
+        swings_rad = abs(self._natural.acceleration_radps2) * ((cycles + 1) * DAY_S) ** 2 / 16
+        return int(cycles[swings_rad <= quarter_rad].max(initial=cycles[0]))
+
+    def _north_south_days(self, axis: Axis) -> int:
+        """The longest cycle whose drift takes half of the circle at most, and that one short burn can undo."""
+        cycles = self._cycles(axis, "north_south")
+        drifts_rad = np.hypot(*self._natural.secular_rates[INCLINATION]) * (cycles + 1) * DAY_S
+        longest_s = min(_EFFICIENT_BURN_S, self._scenario.rules.max_firing_s_per_day or np.inf)
+        impulse_ns = max((t.thrust_n * min(t.longest_on_s, longest_s) for t in axis.thrusters), default=0.0)
+        able_rad = impulse_ns / self._scenario.spacecraft.mass_kg / GEO_SPEED_MPS
+        return int(cycles[drifts_rad <= min(self.inclination_rad, able_rad / 1.5)].max(initial=cycles[0]))
+
+    @staticmethod
+    def _cycles(axis: Axis, name: str) -> Array:
+        longest = 1 if axis.electric else max(_LONGEST_DAYS[name], axis.every_days)
+        return np.arange(axis.every_days, longest + 1, axis.every_days)
+
+    def _path(self, columns: slice, room: float, cycle_s: float) -> tuple[Array, float]:
+        """The target for a vector at the natural drift's times, and how far from zero the vector will get."""
+        natural = self._natural
+        bands = [natural.monthly[:, columns], natural.seasonal[:, columns]]
+        # Whatever the target, each motion runs free between burns.
+        strays = [min(natural.reach(band, cycle_s), natural.reach(band)) for band in bands]
+        least = used = natural.reach(natural.secular[:, columns], cycle_s) + sum(strays)
+        path = np.zeros_like(bands[0])
+        for band, stray in zip(bands, strays, strict=True):
+            needs = natural.reach(band) - stray
+            share = float(np.clip((room - used) / max(needs, 1e-12), 0, 1))
+            path, used = path + share * band, used + share * needs
+        start = self._start[columns]
+        start = start * min(1.0, max(room - least, 0.0) / max(np.hypot(*start), 1e-12))
+        eased = np.minimum((natural.times_s - natural.times_s[0]) / _EASING_S, 1.0)[:, None]
+        return start + eased * (path - start), used

@@ -1,0 +1,157 @@
+"""The quadratic programme of Losa (2007): least integral of thrust squared, in a box that narrows ahead."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, GEO_SPEED_MPS
+from geo_mpc._base.errors import SolverError
+from geo_mpc._control.interface import Situation
+from geo_mpc._control.parts.authority import Axis, planning_limits_rad, refusal
+from geo_mpc._control.parts.forecast import ECCENTRICITY, INCLINATION
+from geo_mpc._control.parts.profile import Profile, most_push_mps2, step_edges_s, step_effects
+from geo_mpc._dynamics.linear import MODELS
+from geo_mpc._dynamics.linear.response import angle_rows, drifted
+from geo_mpc._dynamics.propagator import Propagator
+from geo_mpc._mission.scenario import Scenario
+
+# Units of the programme: about a day's drift, and the acceleration that undoes it in a day.
+OFFSET_UNIT = 1e-4
+PUSH_UNIT_MPS2 = OFFSET_UNIT * GEO_SPEED_MPS / DAY_S
+_BREACH_PRICE = 1e3
+_SIDES = 6  # Pairs of parallel sides of the polygon that stands for a circle.
+_MOST_STEPS = 3000
+# By default OSQP adapts its step by the clock, which would make results vary.
+_OPTIONS = {cp.OSQP: {"adaptive_rho_interval": 50, "max_iter": 2000}}
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """How far each plan looks, how much of it is flown, and in what steps."""
+
+    length_s: float
+    flown_s: float
+    step_s: float
+    narrowing: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, step_days: float | None, narrowing: float) -> "Horizon":
+        """Losa's unless the scenario says otherwise, but always reaching past the next chemical day."""
+        tuning, thrusters = scenario.controller, scenario.thrusters
+        every_days = max(axis(scenario, thrusters).every_days for axis in (Axis.north_south, Axis.east_west))
+        fixed = tuning.horizon == "fixed"
+        least_days = every_days + 1 if every_days > 1 else 0
+        days = tuning.horizon_days or (1.0 if fixed else max(5.0, every_days + 3.0, tuning.replan_days or 0))
+        flown_days = days if fixed else tuning.replan_days or min(days, 1.0)
+        if days < least_days:
+            reason = f"must look past the next day that rules.chemical_every_days opens, but looks {days:g} days ahead"
+            raise refusal(scenario, reason, f"Use a receding horizon of at least {least_days} days.")
+        if flown_days > days:
+            raise refusal(scenario, "cannot fly more than it has planned", "Lower controller.replan_days.")
+        step_days = step_days or (0.01 if days <= 1 else 0.02 if days <= 5 else 0.04)
+        if days / step_days > _MOST_STEPS:
+            raise refusal(scenario, f"takes {_MOST_STEPS} steps a plan at most", "Shorten controller.horizon_days.")
+        return cls(days * DAY_S, flown_days * DAY_S, step_days * DAY_S, narrowing)
+
+    def until_s(self, now_s: float) -> float:
+        """When the next plan is due. A failure does not put the plans out of step with the days."""
+        return round(((now_s + 1) // self.flown_s + 1) * self.flown_s, 6)
+
+
+class EnergyProgramme:
+    """The coasting path over one horizon. A method adds how thrust changes it, and solves."""
+
+    def __init__(
+        self, scenario: Scenario, propagator: Propagator, situation: Situation, horizon: Horizon, windows: bool = True
+    ) -> None:
+        """Without `windows`, thrust may be planned at times that the rules close."""
+        self._scenario, self._situation, self._horizon = scenario, situation, horizon
+        state = situation.state
+        self.edges_s = edges_s = step_edges_s(state.time_s, state.time_s + horizon.length_s + 1e-3, horizon.step_s)
+        model = MODELS[scenario.controller.model](propagator, scenario.station.longitude_rad, state.mass_kg, edges_s)
+        self.phase_rad, self.shadows_s = model.phase_rad(edges_s), model.eclipses_s[:, [0, 3]]
+        coast = model.coast(model.offsets(edges_s[:1], state.elements[None])[0], edges_s)
+        self._coast = model.with_angles(edges_s, coast + self._standing())[1:]
+        self.most_mps2 = most_push_mps2(scenario, situation, edges_s, self.shadows_s)
+        if not windows:
+            self.most_mps2[:] = [thruster.thrust_n / state.mass_kg for thruster in situation.thrusters]
+        self.directions = np.array([thruster.direction_rtn for thruster in situation.thrusters]).T
+        self.push = cp.Variable(self.most_mps2.size)
+        """By step, then by thruster."""
+
+    def _standing(self) -> Array:
+        """What the burns that stand add at each edge."""
+        situation, edges_s = self._situation, self.edges_s
+        directions = {thruster.name: thruster.direction_rtn for thruster in self._scenario.thrusters}
+        rtn_mps2 = np.zeros((len(edges_s) - 1, 3))
+        for burn in situation.burns:
+            if burn.end_s > edges_s[0]:
+                share = np.diff(np.clip(edges_s, burn.start_s, burn.end_s)) / np.diff(edges_s)
+                rtn_mps2 += np.outer(share * burn.thrust_n / situation.state.mass_kg, directions[burn.thruster])
+        changes = np.vecdot(step_effects(self.phase_rad[0], edges_s), rtn_mps2[:, None])
+        return drifted(np.vstack([np.zeros(6), np.cumsum(changes, axis=0)]), edges_s - edges_s[0])
+
+    def _limits(self) -> tuple[Array, Array, Array]:
+        """At each node: the rows of the offsets that are limited, their values when coasting, and their limits."""
+        station, count = self._scenario.station, len(self._coast)
+        rows, limits = [angle_rows(self.phase_rad[1:])], [planning_limits_rad(self._scenario, self._horizon.flown_s)]
+        values, turns_rad = [self._coast[:, 6:]], np.arange(_SIDES) * np.pi / _SIDES
+        kept = limits[0][1] / station.half_widths_rad[1] * np.cos(np.pi / (2 * _SIDES))
+        inclination_rad = station.max_inclination_deg and np.radians(station.max_inclination_deg)
+        for columns, cap in ((ECCENTRICITY, station.max_eccentricity), (INCLINATION, inclination_rad)):
+            if cap:
+                sides = np.column_stack([np.cos(turns_rad), np.sin(turns_rad)]) @ np.eye(6)[columns]
+                rows.append(np.tile(sides, (count, 1, 1)))
+                values.append(self._coast[:, :6] @ sides.T)
+                limits.append(np.full(_SIDES, kept * cap))
+        width = 1 - self._horizon.narrowing * (self.edges_s[1:] - self.edges_s[0]) / self._horizon.length_s
+        return np.hstack(rows), np.hstack(values), np.outer(width, np.concatenate(limits))
+
+    def solve(self, change: cp.Expression, motion: list[cp.Constraint], solvers: list[str]) -> Profile:
+        """`change` is what thrust adds to the offsets, node by node, under the constraints of `motion`.
+
+        A solver that stalls is struck from `solvers`, as it would on the next plans too.
+        """
+        rows, values, limits = self._limits()
+        # The box is soft, so that there is a plan from any state.
+        breach = cp.Variable(limits.size)
+        reached = blocks(rows) @ change + values.ravel() / OFFSET_UNIT - breach
+        room = limits.ravel() / OFFSET_UNIT
+        steps = np.diff(self.edges_s) / self._horizon.step_s
+        energy = cp.sum(cp.multiply(np.repeat(steps, self.most_mps2.shape[1]), cp.square(self.push)))
+        bounds = [
+            self.push >= 0,
+            self.push <= self.most_mps2.ravel() / PUSH_UNIT_MPS2,
+            reached <= room,
+            reached >= -room,
+        ]
+        price = _BREACH_PRICE / room.min() ** 2
+        problem = cp.Problem(cp.Minimize(energy + price * cp.sum_squares(breach)), motion + bounds)
+        self._settle(problem, solvers)
+        push_mps2 = self.push.value.reshape(self.most_mps2.shape) * PUSH_UNIT_MPS2
+        return Profile(self._situation.thrusters, self.edges_s, np.clip(push_mps2, 0, self.most_mps2))
+
+    def _settle(self, problem: cp.Problem, solvers: list[str]) -> None:
+        while True:
+            with contextlib.suppress(cp.SolverError), warnings.catch_warnings(action="ignore", category=UserWarning):
+                problem.solve(solver=solvers[0], **_OPTIONS.get(solvers[0], {}))
+            last = len(solvers) == 1
+            if problem.status == cp.OPTIMAL or (last and problem.status == cp.OPTIMAL_INACCURATE):
+                return
+            if last:
+                day = self.edges_s[0] / DAY_S
+                raise SolverError(f"{solvers[0]} found no plan on day {day:.1f} ({problem.status}). Try a wider box.")
+            del solvers[0]
+
+
+def blocks(matrices: Array) -> sparse.csr_array:
+    """The block-diagonal matrix of a stack."""
+    count = len(matrices)
+    matrix = sparse.bsr_array((matrices, np.arange(count), np.arange(count + 1))).tocsr()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,78 @@
+"""What nature does to a satellite at the station, split by period."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import DAY_S, HOUR_S, SIDEREAL_DAY_S
+from geo_mpc._control.parts.forecast import LONGITUDE, SIZE
+from geo_mpc._dynamics.linear.clohessy_wiltshire import ClohessyWiltshire
+from geo_mpc._dynamics.linear.response import DRIFT_RADPS, angle_rows
+from geo_mpc._dynamics.propagator import Propagator
+from geo_mpc._dynamics.trajectory import State
+from geo_mpc._mission.scenario import Scenario
+
+MONTH_S, YEAR_S = 27.3217 * DAY_S, 365.25 * DAY_S
+STEP_S = HOUR_S
+_BEYOND_S = 130 * DAY_S  # Room for the longest cycle that starts within the span.
+
+
+class NaturalDrift:
+    """The summed effect of the forces at the station point, from a state's time for a year at most.
+
+    It is `daily + monthly + seasonal + secular`, each in rows of the six offsets at `times_s`.
+    """
+
+    def __init__(self, scenario: Scenario, propagator: Propagator, state: State) -> None:
+        self.end_s = min(scenario.duration_s, state.time_s + YEAR_S)
+        self.times_s = np.arange(state.time_s, max(self.end_s, state.time_s + MONTH_S) + _BEYOND_S, STEP_S)
+        self.within = self.times_s <= max(self.end_s, state.time_s + MONTH_S)
+        lead_s = np.ceil(YEAR_S / 2 / STEP_S) * STEP_S
+        grid_s = np.arange(state.time_s - lead_s, self.times_s[-1] + lead_s + STEP_S, STEP_S)
+        model = ClohessyWiltshire(propagator, scenario.station.longitude_rad, state.mass_kg, grid_s)
+        path = np.vstack([np.zeros(6), np.cumsum(model.steps(grid_s)[1], axis=0)])
+        path[1:, LONGITUDE] += DRIFT_RADPS * STEP_S * np.cumsum(path[:-1, SIZE])
+        self._grid_s, self._area = grid_s, cumulative_trapezoid(path, grid_s, axis=0, initial=0)
+
+        self.path = _between(self.times_s, grid_s, path)
+        self.phase_rad = model.phase_rad(self.times_s)
+        day, month, self.secular = (self._smoothed(width_s) for width_s in (SIDEREAL_DAY_S, MONTH_S, YEAR_S))
+        self.daily, self.monthly, self.seasonal = self.path - day, day - month, month - self.secular
+        self.secular_rates = (self.secular[-1] - self.secular[0]) / (self.times_s[-1] - self.times_s[0])
+        self.acceleration_radps2 = float(DRIFT_RADPS * self.secular_rates[SIZE])
+        """Of the mean longitude."""
+        angles = np.vecdot(angle_rows(self.phase_rad), self.daily[:, None])
+        self.tide_rad = abs(angles[self.within]).max(axis=0)
+        """How far the daily terms move longitude and latitude."""
+
+    def _smoothed(self, width_s: float) -> Array:
+        early, late = (_between(self.times_s + side * width_s, self._grid_s, self._area) for side in (-0.5, 0.5))
+        return (late - early) / width_s
+
+    def wobble_rad(self, width_s: float) -> float:
+        """How far the Sun and Moon take the mean longitude from its parabola, over so long."""
+        departure = (self.path - self.daily - self._smoothed(width_s))[self.within, LONGITUDE]
+        return float(np.ptp(departure) / 2)
+
+    def reach(self, vectors: Array, cycle_s: float | None = None) -> float:
+        """The largest of the vectors or, with a cycle, the furthest that they stray from their mean over one."""
+        if cycle_s is None:
+            return float(np.hypot(*vectors[self.within].T).max())
+        lags = np.unique(np.linspace(1, min(cycle_s, _BEYOND_S) / STEP_S, 8).astype(int))
+        count = int(self.within.sum())
+        return (
+            max(
+                float(np.hypot(*(vectors[lag:][:count] - vectors[: len(vectors) - lag][:count]).T).max())
+                for lag in lags
+            )
+            / 2
+        )
+
+    def mean(self, rows: Array, start_s: float, end_s: float) -> Array:
+        """Of rows that are given at `times_s`."""
+        first, last = np.minimum(np.searchsorted(self.times_s, [start_s, end_s]), len(rows) - 1)
+        return rows[first : max(last, first + 1)].mean(axis=0)
+
+
+def _between(times_s: Array, grid_s: Array, rows: Array) -> Array:
+    return np.column_stack([np.interp(times_s, grid_s, column) for column in rows.T])

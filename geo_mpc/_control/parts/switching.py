@@ -1,0 +1,99 @@
+"""Losa's (2007) switching times: the centre and length of one pulse a thruster, for least propellant."""
+
+import itertools
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
+from geo_mpc._control.parts.timetable import Pulse, Timetable
+from geo_mpc._control.parts.transfer import leverages, state_goals
+from geo_mpc._dynamics.trajectory import State
+
+
+@cache
+def _solver(count: int) -> ca.Function:
+    """Times are in radians of the orbit, and changes in m/s. Pulses come in the order of their centres."""
+    centres, sizes_mps, misses = ca.SX.sym("centre", count), ca.SX.sym("size", count), ca.SX.sym("miss", 6, 2)
+    phase, rows, costs = ca.SX.sym("phase"), ca.SX.sym("rows", 6, 6), ca.SX.sym("costs", count + 6)
+    directions, turns = ca.SX.sym("directions", 3, count), ca.SX.sym("turns", count)
+    halves, change = turns * sizes_mps / 2, ca.SX.zeros(6)
+    for k in range(count):
+        radial, along, across = ca.vertsplit(directions[:, k])
+        sin, cos = ca.sin(phase + centres[k]), ca.cos(phase + centres[k])
+        kept_mps = 2 * ca.sin(halves[k]) / turns[k]
+        change += ca.vertcat(
+            2 * along * sizes_mps[k],
+            kept_mps
+            * ca.vertcat(radial * sin + 2 * along * cos, 2 * along * sin - radial * cos, across * cos, across * sin),
+            (3 * along * centres[k] - 2 * radial) * sizes_mps[k],
+        )
+    starts, ends = centres - halves, centres + halves
+    gaps = [starts[later] - ends[earlier] for earlier, later in itertools.combinations(range(count), 2)]
+    programme = {
+        "x": ca.vertcat(centres, sizes_mps, ca.vec(misses)),
+        "p": ca.vertcat(phase, ca.vec(rows), costs, ca.vec(directions), turns),
+        "f": ca.dot(costs, ca.vertcat(sizes_mps, ca.sum2(misses))),
+        "g": ca.vertcat(rows @ change + misses[:, 0] - misses[:, 1], starts, ends, *gaps),
+    }
+    options = {"print_level": 0, "sb": "yes", "max_iter": 150, "tol": 1e-7, "mu_init": 1e-3}
+    return ca.nlpsol("switching", "ipopt", programme, {"print_time": False, "ipopt": options})
+
+
+def best_switching(
+    timetable: Timetable, guess: list[Pulse], change: Array, state: State, phase_rad: float
+) -> list[Pulse]:
+    """Pulses that make the change as nearly as they can. It is referred back to the state's time and phase.
+
+    Each pulse stays in the free span nearest to its guess. The guess stands if the solver does not converge.
+    """
+    pulses, spans_s = [], []
+    for pulse in sorted(guess, key=lambda pulse: pulse.centre_s):
+        if len(free := timetable.free_spans(pulse.thruster)):
+            pulses.append(pulse)
+            spans_s.append(free[np.argmin(abs(np.clip(pulse.centre_s, *free.T) - pulse.centre_s))])
+    if not pulses:
+        return []
+    thrusters, count = [pulse.thruster for pulse in pulses], len(pulses)
+    opens, closes = (np.array(spans_s).T - state.time_s) * EARTH_RATE_RADPS
+    push_mps2 = np.array([thruster.thrust_n for thruster in thrusters]) / state.mass_kg
+    goals = state_goals(change, timetable.end_s - state.time_s)
+    scales = 1 / leverages(goals, phase_rad, timetable.start_s - state.time_s)
+    rows, wanted = scales[:, None] * [goal.row for goal in goals], scales * [goal.change for goal in goals]
+    exhausts_mps = np.array([thruster.exhaust_mps for thruster in thrusters])
+    costs = np.append(exhausts_mps.min() / exhausts_mps, [goal.price for goal in goals])
+    directions = np.ravel([thruster.direction_rtn for thruster in thrusters])
+    known = np.concatenate(
+        [[phase_rad], rows.T.ravel() / GEO_SPEED_MPS, costs, directions, EARTH_RATE_RADPS / push_mps2]
+    )
+    gaps = [EARTH_RATE_RADPS * timetable.gap_s(*pair) for pair in itertools.combinations(thrusters, 2)]
+    lowest = np.concatenate([wanted, opens, np.full(count, -np.inf), gaps])
+    highest = np.concatenate([wanted, np.full(count, np.inf), closes, np.full(len(gaps), np.inf)])
+
+    least_mps = np.zeros(count)
+    most_mps = push_mps2 * [min(t.longest_on_s, timetable.firing_left_s()) for t in thrusters]
+    shortest_mps = push_mps2 * [0.0 if t.throttle else t.min_on_s for t in thrusters]
+    centres = [(pulse.centre_s - state.time_s) * EARTH_RATE_RADPS for pulse in pulses]
+    point = np.concatenate([centres, push_mps2 * [pulse.on_s for pulse in pulses], np.zeros(12)])
+    solver = _solver(count)
+    for _ in range(count + 1):
+        low, high = (
+            np.concatenate([opens, least_mps, np.zeros(12)]),
+            np.concatenate([closes, most_mps, np.full(12, np.inf)]),
+        )
+        point = solver(x0=point, p=known, lbx=low, ubx=high, lbg=lowest, ubg=highest)["x"].full().ravel()
+        if not solver.stats()["success"]:
+            break
+        sizes_mps = point[count : 2 * count]
+        times_s = state.time_s + point[:count] / EARTH_RATE_RADPS
+        pulses = [
+            Pulse(*each) for each in zip(thrusters, times_s.tolist(), (sizes_mps / push_mps2).tolist(), strict=True)
+        ]
+        short = (sizes_mps > 1e-6) & (sizes_mps < shortest_mps - 1e-6)
+        if not short.any():
+            break
+        dropped = short & (sizes_mps < shortest_mps / 2)
+        least_mps, most_mps = np.where(short & ~dropped, shortest_mps, least_mps), np.where(dropped, 0.0, most_mps)
+    return pulses
