@@ -108,7 +108,7 @@ def _keys(table: Mapping[str, Any]) -> str:
 
 
 def _against(reach_deg: float, limit_deg: float) -> str:
-    return f"{reach_deg:.4g}° of ±{limit_deg:g}°"
+    return f"{reach_deg:.5g}° of ±{limit_deg:g}°"
 
 
 def _minute(flight: Flight, time_s: float) -> str:

@@ -86,7 +86,7 @@ def _content(content: "Figure | Mapping[str, Any] | str") -> dict[str, Any]:
         }
     from geo_mpc._output.plots.style import png
 
-    return {"image": base64.b64encode(png(content, dpi=140)).decode("ascii")}
+    return {"image": base64.b64encode(png(content, dpi=128)).decode("ascii")}
 
 
 def _is_number(value: Any) -> bool:

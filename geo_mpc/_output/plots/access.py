@@ -22,7 +22,7 @@ def access_figure(
 ) -> Figure:
     """A view holds days, elevations (deg) and ranges (m). The spans may end with those of the whole network."""
     lanes_in, span = 0.1 + 0.25 * len(spans_s), shown_days(flight)
-    sheet = Sheet(4.15 + lanes_in, flight.scenario.name, "Dashed lines are elevation masks; bars are times in view.")
+    sheet = Sheet(4.15 + lanes_in, flight.scenario.name, "Bars are times in view. Any dashed line is a mask.")
     elevation = sheet.axes(0.1, 1.8, 1.3, 8.0)
     distance, lanes = sheet.axes(2.05, 1.4, 1.3, 8.0, elevation), sheet.axes(3.6, lanes_in, 1.3, 8.0, elevation)
     shared = len({station.min_elevation_deg for station in stations}) == 1
@@ -40,7 +40,9 @@ def access_figure(
             elevation.axhline(station.min_elevation_deg, **LIMIT).set_color(BAD if shared else colour(k))
     for k, rows_s in enumerate(spans_s.values()):
         bars = [(start, end - start) for start, end in rows_s / DAY_S]
-        lanes.broken_barh(bars, (k - 0.35, 0.7), color=colour(k) if k < len(stations) else MUTED, linewidth=0)
+        lanes.broken_barh(
+            bars, (k - 0.35, 0.7), color=colour(k) if k < len(stations) else MUTED, linewidth=0, snap=False
+        )
         share = f"{np.diff(rows_s).sum() / flight.duration_s:.2%}"
         lanes.text(1.008, k, share, transform=lanes.get_yaxis_transform(), va="center", size=SMALL_PT)
     lanes.set_yticks(range(len(spans_s)), [plain(name, 16) for name in spans_s])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from geo_mpc._base.constants import DAY_S
 from geo_mpc._loop.flight import Flight
@@ -39,7 +40,9 @@ def comparison(runs: Mapping[str, tuple[Flight, Mapping[str, Any]]]) -> Figure:
         if sizes.max() > 8 * limits.min():
             axes.set_yscale("log")
             axes.set_ylim(bottom=10 ** math.floor(math.log10(limits.min() / 3)))
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if sizes.max() < 300 * limits.min() else (1,)))
             axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_locator(NullLocator())
         else:
             axes.set_ylim(bottom=0)
         axes.set_ylabel(f"{name}: largest offset\nin each {position.period_name(bin_days)} (°)")

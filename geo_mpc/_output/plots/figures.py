@@ -21,11 +21,11 @@ def overview(flight: Flight, summary: Summary = None) -> Figure:
     lanes_in = firing.timeline_height_in(flight, 0.4)
     sheet, span = _sheet(flight, summary, 5.6 + lanes_in), shown_days(flight)
     position.draw_box(sheet.axes(0.3, 2.7, width_in=2.7), flight, span)
-    position.draw_age_scale(sheet.axes(0.3, 2.7, 3.83, 0.08), span)
+    position.draw_age_scale(sheet.axes(0.3, 2.7, 3.9, 0.08), span)
     longitude = sheet.axes(0.3, 1.28, 5.35, 4.4)
     latitude = sheet.axes(1.72, 1.28, 5.35, 4.4, sharex=longitude)
     position.draw_position(longitude, latitude, flight, span)
-    longitude.set_ylabel("Longitude (°)")
+    longitude.set_ylabel("Offset east (°)")
     time_axis(flight, span, longitude, latitude)
     _add_thrust_and_propellant(sheet, flight, 3.75, lanes_in)
     return sheet.figure
@@ -91,7 +91,7 @@ def delta_v(flight: Flight, summary: Summary = None) -> Figure:
     height_in = max(3.0, firing.timeline_height_in(flight, 0.3))
     sheet = _sheet(flight, summary, height_in + 0.7)
     cost.draw_shares(sheet.axes(0.15, height_in, width_in=2.3), flight)
-    axes = sheet.axes(0.15, height_in, 4.25, 4.9)
+    axes = sheet.axes(0.15, height_in, 4.3, 4.8)
     cost.draw_spending(axes, flight, cost.DELTA_V)
     time_axis(flight, shown_days(flight), axes)
     return sheet.figure

@@ -38,7 +38,7 @@ def accumulated(burns: Array, amounts: Array, times_s: Array) -> Array:
 
 
 def thruster_names(flight: Flight) -> list[str]:
-    return [plain(thruster.name, 12) for thruster in flight.scenario.thrusters]
+    return [plain(thruster.name, 11) for thruster in flight.scenario.thrusters]
 
 
 def timeline_height_in(flight: Flight, per_lane_in: float) -> float:
@@ -52,8 +52,13 @@ def draw_timeline(axes: Axes, flight: Flight, span: Span) -> None:
     key: dict[str, Any] = {}
     if span[1] - span[0] <= _EVERY_BURN_DAYS:
         caption(axes, "Thrust")
-        outlines = [_pulses(burns, span) for burns in lanes]
-        scales = [f"{thruster.thrust_n:g} N" for thruster in thrusters]
+        outlines, scales = [], []
+        for thruster, burns in zip(thrusters, lanes, strict=True):
+            burns = _within(burns, span)
+            # A throttled thruster may use so little of its range that nothing would show.
+            top = burns[:, 2].max() if len(burns) and (thruster.throttle or burns[:, 2].max() > 1.2) else 1.0
+            outlines.append(_pulses(burns, top, span))
+            scales.append("0–" * thruster.throttle + _thrust_text(top * thruster.thrust_n))
         if len(shadows := _within(flight.eclipses_s[:, [0, 3]], span) / DAY_S):
             bars = [(start, end - start) for start, end in shadows]
             key["eclipse"] = axes.broken_barh(bars, (-1, len(lanes) + 2), color=_SHADE, alpha=0.5, linewidth=0)
@@ -79,7 +84,7 @@ def draw_timeline(axes: Axes, flight: Flight, span: Span) -> None:
 
 
 def draw_firing_map(axes: Axes, flight: Flight, span: Span) -> None:
-    """Each burn as a stroke over the arc that it covers. Throttled burns are paler."""
+    """Each burn as a stroke over the arc that it covers. A burn that is weak for its thruster is paler."""
     column_pt = 72 * WIDTH_IN * axes.get_position().width / (span[1] - span[0])
     stroke = {"linewidth": np.clip(0.85 * column_pt, 0.5, 7), "solid_capstyle": "butt"}
     lanes = [_within(burns, span) for burns in burns_by_thruster(flight)]
@@ -89,9 +94,11 @@ def draw_firing_map(axes: Axes, flight: Flight, span: Span) -> None:
         key.append((Patch(color="#374151"), "eclipse"))
     # The thrusters that fire least go on top, and the shortest burns are lengthened until they show.
     for k in np.argsort([-np.ptp(burns[:, :2], axis=1).sum() for burns in lanes], kind="stable"):
-        brief = len(lanes[k]) and np.ptp(lanes[k][:, :2], axis=1).max() < 900 and len(lanes[k]) < 400
+        if not len(lanes[k]):
+            continue
+        brief = np.ptp(lanes[k][:, :2], axis=1).max() < 900 and len(lanes[k]) < 400
         width = {"linewidth": max(stroke["linewidth"], 3.0)} if brief else {}
-        quarters = np.ceil(4 * lanes[k][:, 2] - 0.3).clip(1, 4)
+        quarters = np.ceil(4 * lanes[k][:, 2] / np.quantile(lanes[k][:, 2], 0.75) - 0.5).clip(1, 4)
         for level in np.unique(quarters):
             arcs = _arcs(flight, lanes[k][quarters == level], 5.0 if brief else 2.0)
             axes.plot(*arcs, color=colour(k), alpha=level / 4, **stroke | width)
@@ -115,17 +122,35 @@ def key_height_in(flight: Flight) -> float:
 
 def say_if_idle(axes: Axes, lanes: list[Array]) -> None:
     if not any(map(len, lanes)):
-        axes.text(0.5, 0.55, "No burns", transform=axes.transAxes, ha="center", va="center", color=MUTED)
+        axes.text(
+            0.5,
+            0.55,
+            "No burns",
+            transform=axes.transAxes,
+            ha="center",
+            va="center",
+            color=MUTED,
+            backgroundcolor=axes.get_facecolor(),
+        )
 
 
 def _within(rows: Array, span: Span) -> Array:
     return rows[(rows[:, 1] > span[0] * DAY_S) & (rows[:, 0] < span[1] * DAY_S)]
 
 
-def _pulses(burns: Array, span: Span) -> tuple[Array, Array]:
-    burns = _within(burns, span)
+def _thrust_text(thrust_n: float) -> str:
+    return (
+        f"{thrust_n:.4g} N"
+        if thrust_n >= 100
+        else f"{thrust_n:.3g} N"
+        if thrust_n >= 0.1
+        else f"{1e3 * thrust_n:.3g} mN"
+    )
+
+
+def _pulses(burns: Array, top: float, span: Span) -> tuple[Array, Array]:
     days = np.repeat(burns[:, :2].ravel(), 2) / DAY_S
-    heights = np.outer(burns[:, 2].clip(max=1.2), [0, 1, 1, 0]).ravel()
+    heights = np.outer(burns[:, 2] / top, [0, 1, 1, 0]).ravel()
     return np.hstack([span[0], days, span[1]]), np.hstack([0, heights, 0])
 
 
@@ -136,7 +161,7 @@ def _totals(flight: Flight, lanes: list[Array], edges: Array) -> tuple[list[tupl
     tops_s = [max(own.max() for own, other in zip(totals_s, kinds, strict=True) if other == kind) for kind in kinds]
     days = np.repeat(edges, 2)[1:-1]
     outlines = [(days, np.repeat(own / (top_s or 1), 2)) for own, top_s in zip(totals_s, tops_s, strict=True)]
-    return outlines, [f"{top / HOUR_S:.3g} h" if top >= 1000 else f"{top:.3g} s" if top else "" for top in tops_s]
+    return outlines, [f"0–{top / HOUR_S:.3g} h" if top >= 1000 else f"0–{top:.3g} s" if top else "" for top in tops_s]
 
 
 def _arcs(flight: Flight, spans_s: Array, least_deg: float) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from geo_mpc._loop.flight import Flight
 from geo_mpc._output.plots.style import BAD, LABEL_PT, MUTED, WIDTH_IN, Plot, dress, plain
 
 Span = tuple[float, float]  # The first and last day shown.
-LEFT_IN, FULL_IN = 1.05, 8.1
+LEFT_IN, FULL_IN = 1.1, 8.0
 
 
 class Sheet:

@@ -124,10 +124,10 @@ def draw_vectors(eccentricity: Axes, inclination: Axes, flight: Flight, span: Sp
 
 def draw_age_scale(axes: Axes, span: Span) -> None:
     """The key to the colours of the track and vectors."""
-    scale = axes.figure.colorbar(ScalarMappable(Normalize(*span), _AGE), cax=axes, ticks=MaxNLocator(5))
+    axes.figure.colorbar(ScalarMappable(Normalize(*span), _AGE), cax=axes, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.spines["outline"].set_color(MUTED)
     axes.grid(False)
-    scale.set_label("Day")
+    caption(axes, "Day")
 
 
 def _draw_aging(axes: Axes, days: Array, points: Array, span: Span, width_pt: float) -> None:
