@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from geo_mpc._base.bundled import bundled_folder, bundled_names
+from geo_mpc._base.bundled import bundled_folder, bundled_names, user_path
 from geo_mpc._base.errors import InputError, suggest
 from geo_mpc._base.text import read_text
 from geo_mpc._base.writing import write_whole
@@ -40,7 +40,7 @@ def new(
     like: Annotated[str | None, Option("--from", metavar="NAME", help="Copy this bundled scenario instead.")] = None,
 ) -> bool:
     """Write a commented starter scenario."""
-    source, file = Path(__file__).with_name("starter.toml"), file.expanduser()
+    source, file = Path(__file__).with_name("starter.toml"), user_path(file, Path())
     if like is not None:
         if like not in (names := bundled_names("scenarios")):
             raise InputError(f"--from {like}: no bundled scenario has that name. {suggest(like, names)}")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from geo_mpc._base.bundled import user_path
 from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import check_replaceable, safe_name
 from geo_mpc._cli.outcome import guarded
@@ -45,12 +46,16 @@ class Request:
     @property
     def folder(self) -> Path:
         if self.out is not None:
-            return self.out.expanduser()
+            return user_path(self.out, Path())
         name = safe_name(self.scenario.name)
         return Path("runs", name if self.command == "run" else f"{name}-{self.command}")
 
     def checked_folder(self) -> Path:
         """The output folder, refused now if it could not be written at the end."""
+        from geo_mpc._studies.store import holds_study
+
+        if holds_study(self.folder):
+            raise InputError(f"{self.folder}: this folder holds a study and its runs. Choose another --out.")
         check_replaceable(self.folder)
         return self.folder
 
@@ -91,7 +96,7 @@ def command(body: Callable[..., bool]) -> Callable[..., None]:
         if days is not None and not 0 < days < math.inf:
             raise InputError(f"--days {days:g}: this cannot be used. Give a number of days above zero.")
         changes = dict(assignment("--set", text, "station.half_width_deg=0.02") for text in settings or ())
-        return body(Request(body.__name__, scenario, out, days, changes, orbit and orbit.expanduser(), object), **own)
+        return body(Request(body.__name__, scenario, out, days, changes, orbit, object), **own)
 
     first, *common = inspect.signature(_common).parameters.values()
     _, *own = inspect.signature(body).parameters.values()

@@ -44,7 +44,7 @@ def propagate(
     """Drift freely, or replay a burn table and check it against the rules and the box."""
     folder, scenario = request.checked_folder(), request.scenario
     result = geo_mpc.propagate(scenario, days=request.days, burns=burns or ())
-    return finish(result, folder, no_report) or burns is None
+    return finish(result, folder, no_report) or not (burns or scenario.burns)
 
 
 @command
@@ -55,9 +55,8 @@ def plan(
 ) -> bool:
     """Plan the burns of the next --days (7 by default), for an operator."""
     folder, scenario = request.checked_folder(), request.scenario
-    days = request.days or min(_PLAN_DAYS, scenario.mission.days)
     with progress_bar("Planning") as progress:
-        result = geo_mpc.plan(scenario, days=days, burns=burns or (), progress=progress)
+        result = geo_mpc.plan(scenario, days=request.days or _PLAN_DAYS, burns=burns or (), progress=progress)
     return finish(result, folder, no_report, list_burns=True)
 
 
@@ -97,6 +96,8 @@ def finish(result: "Run", folder: Path, no_report: bool, *, list_burns: bool = F
     if "bound_kg" in summary:
         least_kg, ratio = summary["bound_kg"], summary["ratio_to_bound"]
         facts["Bound"] = "no plan can hold this box" if least_kg is None else f"{least_kg:.5g} kg"
+        if least_kg is not None and summary["days"] < result.scenario.mission.days:
+            facts["Bound"] += " in these days of the whole mission's best plan"
         facts["Bound"] += "" if ratio is None else f"; this run used {ratio:.3f} times that"
     show_verdict(summary["verdict"], result.ok)
     show_facts(facts)

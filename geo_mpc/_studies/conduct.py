@@ -9,6 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geo_mpc._base.bundled import user_path
 from geo_mpc._base.constants import DAY_S
 from geo_mpc._base.errors import GeoMpcWarning, InputError
 from geo_mpc._mission.scenario import Scenario
@@ -70,7 +71,7 @@ class Conductor:
             raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {self.workers!r}.")
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
             raise InputError("scheduler must be the address of a Dask scheduler, as in tcp://HOST:8786.")
-        self._folder = None if self.out is None else Path(self.out).expanduser()
+        self._folder = None if self.out is None else user_path(self.out, Path())
         if self._folder is not None:
             store.check_folder(self._folder)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geo_mpc._base.errors import InputError
-from geo_mpc._mission.loading import load_scenario
+from geo_mpc._mission.loading import adjusted, load_scenario
 from geo_mpc._studies.conduct import Case, Conductor, ScenarioLike, ShowProgress, require_few_enough
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def failures(
     cases = [Case({"failed": "as stated" if stated else "healthy", "failure_day": None}, base)]
     for lost, day in itertools.product(losses, when):
         changes = {"failures": stated + [{"thruster": name, "day": day} for name in lost]}
-        cases.append(Case({"failed": "+".join(lost), "failure_day": day}, load_scenario(base, changes)))
+        cases.append(Case({"failed": "+".join(lost), "failure_day": day}, adjusted(base, changes)))
     rows = conductor.rows(cases)
     healthy_kg = rows[0]["propellant_kg"]
     for row in rows:

@@ -139,7 +139,7 @@ def _of_failures(study: pd.DataFrame) -> list[str]:
     k = int(np.argmax(held["extra_propellant_kg"]))
     extra_kg, percent = held["extra_propellant_kg"].iloc[k], held["extra_propellant_percent"].iloc[k]
     cost = f"{extra_kg:+.3g} kg" + ("" if pd.isna(percent) else f" ({percent:+.1f}%)")
-    return [f"The dearest loss that was held is {labels(held)[k]}, at {cost} of propellant."]
+    return [f"Of the losses that were held, {labels(held)[k]} costs the most: {cost} of propellant."]
 
 
 def _of_montecarlo(study: pd.DataFrame) -> list[str]:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geo_mpc._base.errors import InputError
-from geo_mpc._mission.loading import load_scenario
-from geo_mpc._mission.scenario import resolved_document
+from geo_mpc._mission.loading import adjusted, load_scenario
 from geo_mpc._studies.conduct import MAX_RUNS, Case, Conductor, ScenarioLike, ShowProgress, is_whole
 
 if TYPE_CHECKING:
@@ -43,13 +42,12 @@ def montecarlo(
             "as in the bundled scenario electric_errors."
         )
     conductor.flown_days(base)
-    document = resolved_document(base)
-    cases = [Case({"run": "error_free"}, load_scenario(document, {"errors": None}))]
+    cases = [Case({"run": "error_free"}, adjusted(base, {"errors": None}))]
     for run in range(runs):
         sequence = np.random.SeedSequence(base.errors.seed if seed is None else int(seed), spawn_key=[run])
         # 48 bits, which a spreadsheet's 15 digits hold exactly.
         own = {"errors.seed": int(sequence.generate_state(1, np.uint64)[0]) >> 16}
-        cases.append(Case({"run": run} | own, load_scenario(document, own)))
+        cases.append(Case({"run": run} | own, adjusted(base, own)))
     reference, *rows = conductor.rows(cases)
     if reference["error"]:
         conductor.note(f"The run with no errors failed, so there is nothing to compare with: {reference['error']}")

@@ -16,6 +16,7 @@ _KINDS = {"sweep": "sweep", "failures": "thruster failures", "montecarlo": "Mont
 _NOT_KEPT = "left the box or broke a rule"
 _CROSS: dict[str, Any] = {"marker": "x", "color": BAD, "linestyle": "", "markersize": 9, "markeredgewidth": 1.8}
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
+_LEAST: dict[str, Any] = {"marker": "D", "markersize": 7, "fillstyle": "none", **_DASHED}
 _MOST_BARS = 40
 _MOST_TICKS = 8
 
@@ -23,18 +24,22 @@ _MOST_TICKS = 8
 def title(study: pd.DataFrame) -> str:
     facts = study.attrs
     span = f", {facts['mission_days']:g} days" * ("mission.days" not in facts["varied"])
-    if facts["days"] is not None and facts["days"] < facts["mission_days"]:
+    if _cut_short(study):
         span = f", first {facts['days']:g} days"
     return f"{facts['name']}: {_KINDS[facts['kind']]}{span}"
+
+
+def _cut_short(study: pd.DataFrame) -> bool:
+    return study.attrs["days"] is not None and study.attrs["days"] < study.attrs["mission_days"]
 
 
 def thruster_columns(study: pd.DataFrame, key: str) -> list[str]:
     return [name for name in study.columns if str(name).startswith(f"{key}.")]
 
 
-def study_figure(study: pd.DataFrame) -> Figure:
+def study_figure(study: pd.DataFrame, *, titled: bool = True) -> Figure:
     failed = int((~findings.finished(study)).sum())
-    heading = title(study) + (f" ({failed} of {len(study)} runs failed, and are not drawn)" if failed else "")
+    heading = title(study) * titled + (f" ({failed} of {len(study)} runs failed, and are not drawn)" if failed else "")
     if failed == len(study):
         figure, (axes,) = new_figure(title=heading, height_in=0.6)
         axes.set_axis_off()
@@ -60,12 +65,17 @@ def _sweep(study: pd.DataFrame, heading: str) -> Figure:
     series = np.array(findings.labels(study, others) if others else ["flown"] * len(study))
     names, wrong = list(dict.fromkeys(series)), ~findings.kept(study).to_numpy()
     entries: dict[str, Any] = {}
+    # When every run held, how near they came to the bound says more than how near they came to the edge.
+    by_ratio = "ratio_to_bound" in study and study["ratio_to_bound"].notna().any() and not wrong.any()
     quantities = (
         ("propellant_kg", "bound_kg", "Propellant (kg)"),
         ("delta_v_mps", "bound_mps", "Delta-v (m/s)"),
-        ("box_used", "", "Box used (worst offset / half-width)"),
+        ("ratio_to_bound", "", "Propellant / bound")
+        if by_ratio
+        else ("box_used", "", "Box used (worst offset / half-width)"),
     )
     joined = "-" if _is_numeric(study[key]) or key == "mission.start" else ""
+    least_style = _LEAST if joined else _LEAST | {"linestyle": ""}
     for axes, (column, least, label) in zip(panels, quantities, strict=True):
         y = study[column].to_numpy(float)
         for k, name in enumerate(names):
@@ -75,18 +85,21 @@ def _sweep(study: pd.DataFrame, heading: str) -> Figure:
             if len(names) <= len(COLOURS) and (others or "bound_kg" in study):
                 entries[plain(name, 60)] = line
             if least in study:
-                axes.plot(x[rows], study[least].to_numpy(float)[rows], marker="_", color=colour(k), **_DASHED)
+                axes.plot(x[rows], study[least].to_numpy(float)[rows], color=colour(k), **least_style)
         axes.plot(x[wrong], y[wrong], **_CROSS)
         axes.set_ylabel(label)
     if "bound_kg" in study:
-        entries["least possible"] = Line2D([], [], color=MUTED, marker="_", **_DASHED)
-    entries["edge of the box"] = panels[2].axhline(1, color=BAD, **_DASHED)
+        entries["the best plan for the mission, in these days" if _cut_short(study) else "least possible"] = Line2D(
+            [], [], color=MUTED, **least_style
+        )
+    if by_ratio:
+        panels[2].axhline(1, color=MUTED, **_DASHED)
+    else:
+        entries["edge of the box"] = panels[2].axhline(1, color=BAD, **_DASHED)
+        worst = study["box_used"].max()
+        panels[2].set(**{"yscale": "log"} if worst > 5 else {"ylim": (0, 1.1 * max(1, worst))})
     if (wrong & findings.finished(study)).any():
         entries[_NOT_KEPT] = Line2D([], [], **_CROSS)
-    if study["box_used"].max() > 5:
-        panels[2].set_yscale("log")
-    else:
-        panels[2].set_ylim(0, 1.1 * max(1, study["box_used"].max()))
     _legend(figure, entries)
     return figure
 
@@ -132,9 +145,10 @@ def _failures(study: pd.DataFrame, heading: str) -> Figure:
     figure, (cost, box, load) = new_figure(1, 3, title=heading, height_in=1.7 + 0.3 * len(study))
     y, wrong = np.arange(len(study)), ~findings.kept(study).to_numpy()
     fills = np.where(wrong, BAD, MUTED)
+    # What a run saves by losing the box is no saving, so it gets no figure.
     notes = [
         "" if pd.isna(percent) or pd.isna(day) else f"{percent:+.1f}%"
-        for percent, day in zip(study["extra_propellant_percent"], study["failure_day"], strict=True)
+        for percent, day in zip(study["extra_propellant_percent"].mask(wrong), study["failure_day"], strict=True)
     ]
     cost.bar_label(cost.barh(y, study["propellant_kg"], 0.65, color=fills), notes, padding=3, fontsize=SMALL_PT)
     cost.set(xlabel="Propellant (kg), and the change", xlim=(0, 1.3 * study["propellant_kg"].max() or 1))
@@ -168,11 +182,11 @@ def _failures(study: pd.DataFrame, heading: str) -> Figure:
 def _montecarlo(study: pd.DataFrame, heading: str) -> Figure:
     """The spread of propellant, and how near each run came to the edges of the box."""
     study = study[findings.finished(study)]
-    figure, (cost, box) = new_figure(1, 2, title=f"{heading}, {len(study)} runs", height_in=4.2)
+    figure, (cost, box) = new_figure(1, 2, title=heading, height_in=4.2)
     used_kg, wrong = study["propellant_kg"].to_numpy(float), ~findings.kept(study).to_numpy()
     bins = int(np.clip(1.5 * np.sqrt(len(study)), 5, 40))
     cost.hist(used_kg, bins=bins, color=colour(4), edgecolor="white")
-    cost.set(xlabel="Propellant (kg)", ylabel="Runs")
+    cost.set(xlabel="Propellant (kg)", ylabel=f"Runs, of {len(study)}")
     cost.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     cost.ticklabel_format(axis="x", useOffset=False)
     entries: dict[str, Any] = {}

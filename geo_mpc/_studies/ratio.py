@@ -3,7 +3,7 @@
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._runs.bound import bound
 
-_NOTHING_MPS = 1e-6
+_NOTHING_MPS = 1e-4  # Below this, the solver's tolerance is all that is left.
 
 
 def bound_keys(scenario: Scenario, days: float | None, propellant_kg: float) -> dict[str, float | None]:

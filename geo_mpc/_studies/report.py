@@ -23,7 +23,7 @@ def headline_columns(study: pd.DataFrame) -> dict[str, list[Any]]:
     if study.attrs["kind"] == "montecarlo":
         spreads = findings.statistics(study)["percentiles"]
         keys = next(iter(spreads.values()), ())
-        return {"quantity": list(spreads)} | {key: [spread[key] for spread in spreads.values()] for key in keys}
+        return {"statistic": list(keys)} | {name: list(spread.values()) for name, spread in spreads.items()}
     return _run_columns(study)
 
 
@@ -33,7 +33,7 @@ def _run_columns(study: pd.DataFrame) -> dict[str, list[Any]]:
 
 def study_report(study: pd.DataFrame) -> str:
     kind, kept = study.attrs["kind"], findings.kept(study)
-    parts: list[Part] = [("", study_figure(study))]
+    parts: list[Part] = [("", study_figure(study, titled=False))]
     if kind == "montecarlo":
         parts.append(("Percentiles", headline_columns(study)))
     if not kept.all():

@@ -1,10 +1,10 @@
 """A study's folder. Unlike a run's, it grows as runs finish, so that the study can resume."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
-from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import check_replaceable, safe_name, whole_folder, write_whole
 from geo_mpc._studies.job import Job, Outcome
 
@@ -13,19 +13,19 @@ _FINGERPRINT = ".fingerprint"
 _RESULTS = ("results.csv", "summary.json", "report.html")
 
 
+def holds_study(folder: Path) -> bool:
+    return os.path.isfile(folder / _MARK)  # noqa: PTH113 - Path.is_file() raises on a folder that cannot be read.
+
+
 def check_folder(folder: Path) -> None:
     """Raise unless a study may use the folder. In one that is a study's already, users' files are left alone."""
-    try:
-        resuming = (folder / _MARK).is_file()
-    except (OSError, ValueError) as error:
-        raise InputError(f"{str(folder)[:200]!r} is not a usable folder name: {error}.") from None
-    if not resuming:
+    if not holds_study(folder):
         check_replaceable(folder)
 
 
 def open_folder(folder: Path) -> None:
     """Claim the folder, and remove the last study's results: after a kill they would pass for this one's."""
-    if not (folder / _MARK).is_file():
+    if not holds_study(folder):
         with whole_folder(folder) as staging:
             write_whole(staging / _MARK, "A geo_mpc study keeps its finished runs here.\n")
     for name in _RESULTS:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from pandas.plotting import PlotAccessor
 
+from geo_mpc._base.bundled import user_path
 from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import write_csv, write_whole
 from geo_mpc._studies import findings, store
@@ -61,7 +62,7 @@ class Study(pd.DataFrame):
         """Write results.csv, summary.json and report.html."""
         from geo_mpc._studies.report import study_report
 
-        folder = Path(folder).expanduser()
+        folder = user_path(folder, Path())
         store.check_folder(folder)
         report, summary = study_report(self._whole()), json.dumps(self.summary, indent=2) + "\n"
         store.open_folder(folder)

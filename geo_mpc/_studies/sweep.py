@@ -65,7 +65,7 @@ def _axes(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         listed = [_plain(value) for value in itertools.islice(values, 1_000_000)]
         if not listed:
             raise InputError(f"{key}: there are no values. Give at least one.")
-        axes[key.strip()] = list({repr(value): value for value in listed}.values())
+        axes[key.strip().lower()] = list({repr(value): value for value in listed}.values())
     require_few_enough(math.prod(map(len, axes.values())))
     return axes
 
@@ -79,10 +79,12 @@ def _plain(value: Any) -> Any:
 def _recentred(base: Scenario, axes: Mapping[str, Any], conductor: Conductor) -> Scenario:
     """A given orbit fits one slot and one date, so a sweep of either starts every run at its own box's centre."""
     moving = [key for key in axes if key in _MOVING]
-    if not moving or "initial" not in base._source.document or any(key.startswith("initial") for key in axes):
+    if not moving or not base._source.document.get("initial") or any(key.startswith("initial") for key in axes):
         return base
     conductor.note(f"Varying {' and '.join(moving)} sets [initial] aside: each run starts at the centre of its box.")
-    return load_scenario(base, {"initial": None, "mission.start": str(base.epoch)})
+    # An orbit file may have supplied the start and the spacecraft.
+    supplied = {"mission.start": str(base.epoch), "spacecraft": base.spacecraft.model_dump(exclude_none=True)}
+    return load_scenario(base, {"initial": None} | supplied)
 
 
 def _with_catalogue_layout(base: Scenario, axes: Mapping[str, Any], conductor: Conductor) -> Scenario:
