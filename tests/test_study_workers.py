@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -57,12 +58,15 @@ def test_a_study_killed_halfway_leaves_no_worker_and_resumes_to_the_same_table(u
         try:
             assert caller.stdout.readline() == "halfway\n"
             workers = workers_of(psutil.Process(caller.pid))
+            scratch = [Path(worker.cmdline()[-1]) for worker in workers]
+            assert all(folder.is_dir() for folder in scratch)
         finally:
             caller.kill()
     deadline = time.monotonic() + 60
     while any(map(alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert len(workers) == 2 and not any(map(alive, workers))
+    assert not any(folder.exists() for folder in scratch)
     kept = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/burns.csv")}
     assert len(kept) == 2 and not (out / "results.csv").exists()
 

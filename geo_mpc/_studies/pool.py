@@ -6,8 +6,10 @@ multiprocessing would run an unguarded script again in each worker, and lose eve
 import os
 import pickle
 import queue
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -25,6 +27,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._scratch = ""
         self._closed = False
         self._lock = threading.Lock()
 
@@ -33,7 +36,8 @@ class Worker:
             if self._closed:
                 return Outcome(error="the study was stopped.")
             if self._process is None:
-                self._process = _start()
+                self._scratch = tempfile.mkdtemp(prefix="geo_mpc-")
+                self._process = _start(self._scratch)
             process = self._process
         assert process.stdin and process.stdout
         try:
@@ -56,11 +60,12 @@ class Worker:
                     pass
                 self._process.wait()
                 self._process = None
+                shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-def _start() -> "subprocess.Popen[bytes]":
+def _start(scratch: str) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "geo_mpc._studies.worker"],
+        [sys.executable, "-P", "-m", "geo_mpc._studies.worker", scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
