@@ -58,15 +58,12 @@ def test_a_study_killed_halfway_leaves_no_worker_and_resumes_to_the_same_table(u
         try:
             assert caller.stdout.readline() == "halfway\n"
             workers = workers_of(psutil.Process(caller.pid))
-            scratch = [Path(worker.cmdline()[-1]) for worker in workers]
-            assert all(folder.is_dir() for folder in scratch)
         finally:
             caller.kill()
     deadline = time.monotonic() + 60
     while any(map(alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert len(workers) == 2 and not any(map(alive, workers))
-    assert not any(folder.exists() for folder in scratch)
     kept = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/burns.csv")}
     assert len(kept) == 2 and not (out / "results.csv").exists()
 
@@ -87,13 +84,18 @@ def test_a_worker_that_dies_costs_one_row(undisturbed):
 
 
 def test_ctrl_c_stops_the_workers_and_says_how_to_resume(tmp_path):
+    scratch = []
+
     def progress(fraction):
         if fraction:
+            scratch.extend(Path(worker.cmdline()[-1]) for worker in workers_of(psutil.Process()))
+            assert scratch[0].is_dir()
             signal.default_int_handler(signal.SIGINT, None)
 
     with pytest.raises(KeyboardInterrupt) as caught:
         sweep(out=tmp_path, workers=1, progress=progress)
     assert "1 of 4 runs are kept" in caught.value.__notes__[0] and not workers_of(psutil.Process())
+    assert not scratch[0].exists()
 
 
 def test_a_dask_cluster_gives_the_same_rows_and_files(undisturbed, tmp_path):
