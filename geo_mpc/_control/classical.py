@@ -17,6 +17,12 @@ from geo_mpc._mission.thrusters import Thruster
 _CATCH_UP = 3.0  # Daily burns mend at most so many days of drift, as their radial part upsets longitude.
 
 
+def reversed_drift_radps(pull_radps2: float, longitude_rad: float, reach_rad: float) -> float:
+    """The drift against the pull whose parabola turns `reach_rad` beyond the station."""
+    side = np.sign(pull_radps2)
+    return float(-side * np.sqrt(2 * abs(pull_radps2) * max(side * longitude_rad + reach_rad, 0.0)))
+
+
 class Classical:
     def __init__(self, scenario: Scenario) -> None:
         require_authority(scenario, daily=False)
@@ -137,7 +143,7 @@ class Classical:
     def _eccentricity_goals(self, forecast: Forecast, burn_s: float, cycle_s: float, tolerance: float) -> list[Goal]:
         target = self._natural.mean(self._allowance.eccentricity, burn_s, burn_s + cycle_s)
         change = target - forecast.mean(burn_s, burn_s + cycle_s)[ECCENTRICITY]
-        return vector_goals(ECCENTRICITY, change, tolerance / np.sqrt(2), price=10.0)
+        return vector_goals(ECCENTRICITY, change, tolerance, price=10.0)
 
     def _drift_goals(self, forecast: Forecast, burn_s: float, cycle_s: float) -> list[Goal]:
         """Reverse the drift, so that the mean longitude runs through a centred parabola by the next burn."""
@@ -146,9 +152,8 @@ class Classical:
         target_rad = pull_radps2 * cycle_s**2 / 16
         if self._waits_for_edge(self._east_west):
             # Shah's overshoot: the parabola turns at that fraction of the way to the far edge.
-            side, now_rad = np.sign(pull_radps2), forecast.orbit_mean(burn_s)[LONGITUDE]
-            climb_rad = max(side * now_rad + self._tuning.overshoot * room_rad, 0.0)
-            drift_radps = -side * np.sqrt(2 * abs(pull_radps2) * climb_rad)
+            now_rad = forecast.orbit_mean(burn_s)[LONGITUDE]
+            drift_radps = reversed_drift_radps(pull_radps2, now_rad, self._tuning.overshoot * room_rad)
             reached_rad = now_rad + drift_radps * aim_s + pull_radps2 * aim_s**2 / 2
             target_rad = float(np.clip(reached_rad, -room_rad, room_rad))
         else:
@@ -164,7 +169,7 @@ class Classical:
         slack_rad = max(room_rad, self._allowance.longitude_rad / 2)
         return [
             longitude_goal(day_s / 2, aim_s, target_rad - free_rad, repeats),
-            Goal(longitude_row(day_s), -tonight_rad, slack_rad, price=10.0, pulls=False),
+            Goal(longitude_row(day_s), -tonight_rad, slack_rad, price=5.0, pulls=False),
         ]
 
     def _radial_push_rad(self, start_s: float, end_s: float) -> float:

@@ -22,6 +22,7 @@ from geo_mpc._control.parts.transfer import STEERING_S, Goal, book_transfer, lon
 from geo_mpc._mission.scenario import Scenario, nominal_propagator
 
 _MEAN_LONGITUDE = slice(LONGITUDE, None)
+_DAILY_ECCENTRICITY = 9e-5  # What the Earth's bulge and the tides add to the mean.
 
 
 class Lyapunov:
@@ -37,7 +38,8 @@ class Lyapunov:
         longitude_rad, latitude_rad = planning_limits_rad(scenario, (every_days + 1) * DAY_S)
         # Mean longitude and the daily swing of twice the eccentricity have half of the box each.
         self._longitude_rad = longitude_rad / 2
-        self._eccentricity = min(longitude_rad / 4, scenario.station.max_eccentricity or np.inf)
+        cap = scenario.station.max_eccentricity or np.inf
+        self._eccentricity = min(longitude_rad / 4, max(cap - _DAILY_ECCENTRICITY, 0.0))
         self._inclination_rad = inclination_limit_rad(scenario, latitude_rad)
 
     def plan(self, situation: Situation) -> Decision:

@@ -42,8 +42,14 @@ class Allowance:
         pull_radps2 = abs(natural.acceleration_radps2)
         # The radial part of each north-south burn moves mean longitude, and eccentricity half as far.
         jolt_rad = abs(north_south.radial_share) * self.daily_drift_rad * self.north_south_days
-        self.eccentricity_tolerance = max(2 / 3 * pull_radps2 * cycle_s / EARTH_RATE_RADPS, jolt_rad / 4)
         fixed_rad = natural.tide_rad[0] + natural.wobble_rad(2 * max(cycle_s, STEERING_S)) + jolt_rad
+        reversal_radps = pull_radps2 * cycle_s
+        if tuning.trigger == "deadband" and not east_west.electric:
+            free = natural.reach((natural.monthly + natural.seasonal)[:, ECCENTRICITY])
+            spare_rad = max(self.longitude_rad - fixed_rad - 2 * free, 0.0)
+            reversal_radps = max(reversal_radps, 4 * np.sqrt(pull_radps2 * spare_rad))
+        # The burn that reverses the drift moves eccentricity too, whether that is wanted or not.
+        self.eccentricity_tolerance = max(2 / 3 * reversal_radps / EARTH_RATE_RADPS, jolt_rad / 4)
         room = (self.longitude_rad - fixed_rad - pull_radps2 * (cycle_s + DAY_S) ** 2 / 16) / 2
         if (cap := scenario.station.max_eccentricity) is not None:
             room = min(room, 0.98 * cap - natural.reach(natural.daily[:, ECCENTRICITY]) - jolt_rad / 2)
@@ -74,16 +80,17 @@ class Allowance:
     def _path(self, columns: slice, room: float, cycle_s: float) -> tuple[Array, float]:
         """The target for a vector at the natural drift's times, and how far from zero the vector will get."""
         natural = self._natural
-        bands = [natural.monthly[:, columns], natural.seasonal[:, columns]]
+        bands = natural.monthly[:, columns], natural.seasonal[:, columns]
         # Whatever the target, each motion runs free between burns.
         strays = [min(natural.reach(band, cycle_s), natural.reach(band)) for band in bands]
-        least = used = natural.reach(natural.secular[:, columns], cycle_s) + sum(strays)
-        path = np.zeros_like(bands[0])
+        used, kept = [natural.reach(natural.secular[:, columns], cycle_s) + sum(strays)], []
         for band, stray in zip(bands, strays, strict=True):
             needs = natural.reach(band) - stray
-            share = float(np.clip((room - used) / max(needs, 1e-12), 0, 1))
-            path, used = path + share * band, used + share * needs
-        start = self._start[columns]
-        start = start * min(1.0, max(room - least, 0.0) / max(np.hypot(*start), 1e-12))
+            share = float(np.clip((room - used[-1]) / max(needs, 1e-12), 0, 1))
+            kept.append(share * band)
+            used.append(used[-1] + share * needs)
+        monthly, seasonal = kept
+        start = self._start[columns] - monthly[0]
+        start = start * min(1.0, max(room - used[1], 0.0) / max(np.hypot(*start), 1e-12))
         eased = np.minimum((natural.times_s - natural.times_s[0]) / _EASING_S, 1.0)[:, None]
-        return start + eased * (path - start), used
+        return monthly + start + eased * (seasonal - start), used[-1]

@@ -130,23 +130,24 @@ class EnergyProgramme:
             reached <= room,
             reached >= -room,
         ]
-        price = _BREACH_PRICE / room.min() ** 2
-        problem = cp.Problem(cp.Minimize(energy + price * cp.sum_squares(breach)), motion + bounds)
-        self._settle(problem, solvers)
-        push_mps2 = self.push.value.reshape(self.most_mps2.shape) * PUSH_UNIT_MPS2
-        return Profile(self._situation.thrusters, self.edges_s, np.clip(push_mps2, 0, self.most_mps2))
+        price = _BREACH_PRICE / min(room.min(), 0.5) ** 2
+        # Far outside the box, the full price can be too steep for a solver's arithmetic.
+        for softer in (1.0, 1e-3, 1e-6):
+            problem = cp.Problem(cp.Minimize(energy + softer * price * cp.sum_squares(breach)), motion + bounds)
+            if _solved(problem, solvers):
+                push_mps2 = self.push.value.reshape(self.most_mps2.shape) * PUSH_UNIT_MPS2
+                return Profile(self._situation.thrusters, self.edges_s, np.clip(push_mps2, 0, self.most_mps2))
+        day = self.edges_s[0] / DAY_S
+        raise SolverError(f"{solvers[0]} found no plan on day {day:.1f} ({problem.status}). Try a wider box, or mpc.")
 
-    def _settle(self, problem: cp.Problem, solvers: list[str]) -> None:
-        while True:
-            with contextlib.suppress(cp.SolverError), warnings.catch_warnings(action="ignore", category=UserWarning):
-                problem.solve(solver=solvers[0], **_OPTIONS.get(solvers[0], {}))
-            last = len(solvers) == 1
-            if problem.status == cp.OPTIMAL or (last and problem.status == cp.OPTIMAL_INACCURATE):
-                return
-            if last:
-                day = self.edges_s[0] / DAY_S
-                raise SolverError(f"{solvers[0]} found no plan on day {day:.1f} ({problem.status}). Try a wider box.")
-            del solvers[0]
+
+def _solved(problem: cp.Problem, solvers: list[str]) -> bool:
+    while True:
+        with contextlib.suppress(cp.SolverError), warnings.catch_warnings(action="ignore", category=UserWarning):
+            problem.solve(solver=solvers[0], **_OPTIONS.get(solvers[0], {}))
+        if problem.status == cp.OPTIMAL or len(solvers) == 1:
+            return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        del solvers[0]
 
 
 def blocks(matrices: Array) -> sparse.csr_array:

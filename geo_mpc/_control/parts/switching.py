@@ -2,6 +2,7 @@
 
 import itertools
 from functools import cache
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -11,6 +12,15 @@ from geo_mpc._base.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
 from geo_mpc._control.parts.timetable import Pulse, Timetable
 from geo_mpc._control.parts.transfer import leverages, state_goals
 from geo_mpc._dynamics.trajectory import State
+
+
+_MET_MPS = 1e-3
+
+
+class _Optimum(NamedTuple):
+    pulses: list[Pulse]
+    cost: float
+    miss_mps: float
 
 
 @cache
@@ -47,15 +57,30 @@ def best_switching(
 ) -> list[Pulse]:
     """Pulses that make the change as nearly as they can. It is referred back to the state's time and phase.
 
-    Each pulse stays in the free span nearest to its guess. The guess stands if the solver does not converge.
+    The optimum is local, so where it misses, the weaker pulses start again from other hours. The guess stands
+    if the solver never converges.
     """
+    ranked = sorted(guess, key=lambda pulse: pulse.on_s * pulse.thruster.thrust_n)
+    weak, strong = ranked[: len(ranked) // 2], ranked[len(ranked) // 2 :]
+    span_s, best = timetable.end_s - timetable.start_s, _Optimum(guess, np.inf, np.inf)
+    for turn in (0, 0.5, 0.25, 0.75) if span_s > 0 else ():
+        centres_s = [timetable.start_s + (p.centre_s - timetable.start_s + turn * span_s) % span_s for p in weak]
+        moved = [Pulse(pulse.thruster, centre_s, pulse.on_s) for pulse, centre_s in zip(weak, centres_s, strict=True)]
+        best = min(best, _optimum(timetable, moved + strong, change, state, phase_rad), key=lambda found: found.cost)
+        if best.miss_mps < _MET_MPS:
+            break
+    return best.pulses
+
+
+def _optimum(timetable: Timetable, guess: list[Pulse], change: Array, state: State, phase_rad: float) -> _Optimum:
+    """Each pulse stays in the free span nearest to its guess."""
     pulses, spans_s = [], []
     for pulse in sorted(guess, key=lambda pulse: pulse.centre_s):
         if len(free := timetable.free_spans(pulse.thruster)):
             pulses.append(pulse)
             spans_s.append(free[np.argmin(abs(np.clip(pulse.centre_s, *free.T) - pulse.centre_s))])
     if not pulses:
-        return []
+        return _Optimum([], 0.0, 0.0)
     thrusters, count = [pulse.thruster for pulse in pulses], len(pulses)
     opens, closes = (np.array(spans_s).T - state.time_s) * EARTH_RATE_RADPS
     push_mps2 = np.array([thruster.thrust_n for thruster in thrusters]) / state.mass_kg
@@ -77,7 +102,7 @@ def best_switching(
     shortest_mps = push_mps2 * [0.0 if t.throttle else t.min_on_s for t in thrusters]
     centres = [(pulse.centre_s - state.time_s) * EARTH_RATE_RADPS for pulse in pulses]
     point = np.concatenate([centres, push_mps2 * [pulse.on_s for pulse in pulses], np.zeros(12)])
-    solver = _solver(count)
+    solver, cost, miss_mps = _solver(count), np.inf, np.inf
     for _ in range(count + 1):
         low, high = (
             np.concatenate([opens, least_mps, np.zeros(12)]),
@@ -86,7 +111,8 @@ def best_switching(
         point = solver(x0=point, p=known, lbx=low, ubx=high, lbg=lowest, ubg=highest)["x"].full().ravel()
         if not solver.stats()["success"]:
             break
-        sizes_mps = point[count : 2 * count]
+        sizes_mps, misses_mps = point[count : 2 * count], point[2 * count :].reshape(2, 6).sum(axis=0)
+        cost, miss_mps = float(costs @ np.append(sizes_mps, misses_mps)), float(misses_mps.max())
         times_s = state.time_s + point[:count] / EARTH_RATE_RADPS
         pulses = [
             Pulse(*each) for each in zip(thrusters, times_s.tolist(), (sizes_mps / push_mps2).tolist(), strict=True)
@@ -96,4 +122,4 @@ def best_switching(
             break
         dropped = short & (sizes_mps < shortest_mps / 2)
         least_mps, most_mps = np.where(short & ~dropped, shortest_mps, least_mps), np.where(dropped, 0.0, most_mps)
-    return pulses
+    return _Optimum(pulses, cost, miss_mps)

@@ -1,0 +1,167 @@
+"""The methods of the literature: they keep the rules, hold the boxes that they can, and refuse what they cannot do."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+import geo_mpc
+from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS
+from geo_mpc._control.parts.hill import CLOHESSY_WILTSHIRE, to_hill
+from geo_mpc._control.parts.timetable import Pulse, Timetable, day_parts
+from geo_mpc._control.registry import make_controller
+from geo_mpc._dynamics.linear.response import drifted
+from geo_mpc._mission.rules import broken_rules
+
+METHODS = ["classical", "lyapunov", "lqr", "losa", "flatness"]
+
+
+def scenario_for(method, name, changes=None):
+    return geo_mpc.load_scenario(name, {"controller.method": method, **(changes or {})})
+
+
+def random_rules(random):
+    return {
+        "rules.max_electric_on": int(random.integers(1, 3)),
+        "rules.min_gap_s": random.choice([None, 900.0]),
+        "rules.max_firing_s_per_day": random.choice([None, 9000.0]),
+        "rules.no_burn": [{"local_start": f"{random.integers(10, 22)}:00:00", "local_end": "22:30:00"}],
+        "thrusters.*.max_starts_per_day": int(random.integers(1, 4)),
+        "thrusters.*.min_on_s": random.uniform(0, 900),
+        "thrusters.*.max_on_s": random.uniform(1800, 7200),
+        "thrusters.*.min_off_s": random.uniform(0, 20000),
+        "thrusters.*.throttle": bool(random.integers(2)),
+    }
+
+
+@pytest.fixture(scope="module")
+def chemical_year():
+    return geo_mpc.simulate(scenario_for("classical", "chemical"))
+
+
+def test_classical_holds_a_chemical_year_at_a_believable_cost(chemical_year):
+    assert chemical_year.ok
+    # From the least that is possible, to what studies of the COMS satellite give.
+    assert 50.12 < chemical_year.summary["delta_v_mps"] < 57
+
+
+def test_classical_points_the_perigee_at_the_sun(chemical_year):
+    flight = chemical_year._flight
+    settled = flight.trajectory.times_s > 90 * DAY_S
+    sun, eccentricity = flight.sky.sun_m(flight.trajectory.times_s[settled])[:, :2], flight.offsets[settled, 1:3]
+    cosines = np.vecdot(sun, eccentricity) / np.hypot(*sun.T) / np.hypot(*eccentricity.T)
+    assert cosines.mean() > 0.9
+
+
+def test_classical_keeps_the_cycles_that_it_is_given():
+    cycles = {"controller.classical": {"north_south_days": 10, "east_west_days": 5}, "rules.chemical_every_days": None}
+    run = geo_mpc.simulate(scenario_for("classical", "chemical", cycles), days=21)
+    days = (run.burns.start_utc - run.trajectory.time_utc[0]).dt.days
+    across = run.burns.thruster.isin(["North", "South"])
+    assert run.ok
+    assert set(days[across]) == {0, 10, 20}
+    assert set(days[~across]) == {0, 5, 10, 15, 20}
+
+
+def test_classical_electric_burns_fall_near_the_nodes_of_the_drift():
+    run = geo_mpc.simulate(scenario_for("classical", "hybrid"), days=8)
+    flight = run._flight
+    electric = [burn for burn in flight.burns if burn.thruster in ("North", "South") and burn.start_s > DAY_S]
+    phases_rad = flight.trajectory.elements_at(np.array([b.start_s + b.duration_s / 2 for b in electric]))[:, 5]
+    assert run.ok and len(electric) >= 8
+    # The Sun and Moon tilt the orbit about the line of right ascension 90°, give or take the season.
+    assert abs(np.sin(phases_rad)).min() > np.cos(np.radians(35))
+
+
+def test_classical_mends_a_failure_and_plans_round_a_closed_week():
+    closed = {"start": "2025-01-06T00:00:00Z", "end": "2025-01-09T00:00:00Z"}
+    changes = {"failures.0.day": 2.4, "rules.no_burn": [closed]}
+    assert geo_mpc.simulate(scenario_for("classical", "electric_failure", changes), days=12).ok
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "days"),
+    [
+        ("lyapunov", "chemical", 60),
+        ("lyapunov", "electric", 15),
+        ("lqr", "ideal_narrow", 5),
+        ("lqr", "electric", 4),
+        ("losa", "chemical", 22),
+        ("flatness", "electric", 3),
+    ],
+)
+def test_methods_hold_a_box_that_free_drift_leaves(method, name, days):
+    narrow = {"station.longitude_half_width_deg": 0.03} if method == "flatness" else {}
+    scenario = scenario_for(method, name, {"mission.days": days, **narrow})
+    assert not geo_mpc.propagate(scenario).summary["in_box"]
+    assert geo_mpc.simulate(scenario).ok
+
+
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS)))
+def test_methods_keep_awkward_rules_through_eclipses_and_a_failure(seed, method):
+    changes = {
+        "mission": {"start": "2025-03-18T07:00:00Z", "days": 3.3},
+        "initial": None,
+        "station.half_width_deg": 0.005,
+        "failures": [{"thruster": "SE", "day": 1.37}],
+        **random_rules(np.random.default_rng(seed)),
+    }
+    run = geo_mpc.simulate(scenario_for(method, "electric", changes))
+    assert len(run.burns) > 2
+    assert run.violations.empty
+
+
+@pytest.mark.parametrize("method", ["classical", "lyapunov", "losa"])
+def test_methods_keep_caps_on_inclination_and_eccentricity(method):
+    caps = {"mission.days": 8, "station.max_inclination_deg": 0.01, "station.max_eccentricity": 1.8e-4}
+    scenario = scenario_for(method, "ideal_wide", caps)
+    assert {"inclination", "eccentricity"} <= set(geo_mpc.propagate(scenario).excursions.axis)
+    assert geo_mpc.simulate(scenario).ok
+
+
+def test_losa_has_a_plan_from_far_outside_the_box():
+    scenario = scenario_for("losa", "electric", {"mission.days": 2, "station.longitude_deg": 20.5})
+    run = geo_mpc.simulate(scenario)
+    assert run.summary["rules_kept"] and not run.summary["in_box"]
+    assert abs(run.trajectory.longitude_deg.iloc[-1] - 20.5) < 1.25
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_timetable_books_only_legal_burns(seed):
+    random = np.random.default_rng(seed)
+    changes = {"mission.days": 3.5, "rules.chemical_every_days": int(random.integers(1, 3)), **random_rules(random)}
+    scenario = geo_mpc.load_scenario("hybrid", changes)
+    shadows_s, burns = np.arange(4)[:, None] * DAY_S + [30000, 34000], []
+    for start_s, end_s in day_parts(0.0, 4 * DAY_S):
+        timetable = Timetable(scenario, burns, start_s, end_s, shadows_s)
+        for _ in range(12):
+            thruster = scenario.thrusters[random.integers(len(scenario.thrusters))]
+            timetable.book(Pulse(thruster, random.uniform(start_s, end_s), random.exponential(2000)))
+        burns += timetable.booked
+    assert len(burns) > 4
+    assert not broken_rules(scenario, burns, shadows_s)
+
+
+def test_rotating_the_offsets_makes_their_motion_that_of_clohessy_and_wiltshire():
+    offsets, phases_rad = np.random.default_rng(0).normal(size=6), np.array([0.7, 3.0])
+    before, after = to_hill(phases_rad)
+    later = drifted(offsets, 2.3 / EARTH_RATE_RADPS)
+    np.testing.assert_allclose(after @ later, expm(2.3 * CLOHESSY_WILTSHIRE) @ before @ offsets, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "changes", "reason"),
+    [
+        *[(method, "chemical", {"thrusters.West": None}, "pushes east") for method in METHODS],
+        ("classical", "electric", {"controller.classical.trigger": "deadband"}, "burns daily"),
+        ("lyapunov", "hybrid", {}, "canted burns"),
+        ("lqr", "chemical", {}, "chemical_every_days"),
+        ("lqr", "ideal_wide", {"controller.lqr.velocity_weight": 1e6, "mission.days": 1}, "unstable"),
+        ("flatness", "hybrid", {}, "chemical_every_days"),
+        ("flatness", "chemical", {"rules.chemical_every_days": None}, "three independent"),
+        ("losa", "chemical", {"controller.horizon": "fixed"}, "at least 8 days"),
+        ("losa", "ideal_wide", {"controller.horizon_days": 1, "controller.replan_days": 2}, "replan_days"),
+    ],
+)
+def test_a_method_refuses_before_it_starts(method, name, changes, reason):
+    with pytest.raises(geo_mpc.InputError, match=f"controller.method: {method} .*{reason}"):
+        make_controller(scenario_for(method, name, changes))
