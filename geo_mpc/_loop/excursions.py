@@ -35,10 +35,21 @@ def circle_values(flight: Flight) -> dict[str, Array]:
     return {"inclination": np.degrees(inclination_rad), "eccentricity": np.hypot(*flight.offsets[:, 1:3].T)}
 
 
+def judged_track(flight: Flight) -> tuple[Array, Array]:
+    """Times that hold every extreme, and the angles (deg) then. Before a move's deadline, longitude counts as zero."""
+    times_s, move = flight.track.turning_times_s(), flight.scenario.relocation
+    due_s = move.deadline_day * DAY_S if move else 0.0
+    if 0 < due_s <= flight.duration_s + 1e-6:
+        times_s = np.union1d(times_s, [due_s - 1e-3, due_s])
+    angles_deg = np.degrees(flight.track.at(times_s))
+    angles_deg[times_s < due_s, 0] = 0.0
+    return times_s, angles_deg
+
+
 def find_excursions(flight: Flight) -> list[Excursion]:
     station, nodes_s = flight.scenario.station, flight.trajectory.times_s
-    times_s = flight.track.turning_times_s()
-    longitude_deg, latitude_deg = np.degrees(flight.track.at(times_s)).T
+    times_s, angles_deg = judged_track(flight)
+    longitude_deg, latitude_deg = angles_deg.T
     watched = [
         ("longitude", "east", times_s, longitude_deg, station.longitude_half_width_deg),
         ("longitude", "west", times_s, -longitude_deg, station.longitude_half_width_deg),
@@ -106,6 +117,8 @@ def _cause(flight: Flight, start_s: float) -> str:
     scenario = flight.scenario
     if not flight.burns:
         return "it drifted there with no burns"
+    if scenario.relocation and abs(start_s - scenario.relocation.deadline_day * DAY_S) < 1:
+        return "it had not arrived by the deadline"
     if start_s == 0:
         return "it started outside"
     if start_s < DAY_S:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geo_mpc._base.constants import DAY_S, HOUR_S
-from geo_mpc._loop.excursions import Excursion, circle_values, find_excursions, time_outside_s
+from geo_mpc._loop.excursions import Excursion, circle_values, find_excursions, judged_track, time_outside_s
 from geo_mpc._loop.flight import Flight
 from geo_mpc._mission.rules import Violation, broken_rules
 from geo_mpc._mission.scenario import FORMAT_VERSION
@@ -21,7 +21,7 @@ class Verdict:
 
 def judge(flight: Flight) -> Verdict:
     excursions, violations = find_excursions(flight), _violations(flight)
-    reach_deg = np.degrees(np.abs(flight.track.at(flight.track.turning_times_s())).max(axis=0))
+    reach_deg = np.abs(judged_track(flight)[1]).max(axis=0)
     circles = circle_values(flight)
     summary = {
         "format_version": FORMAT_VERSION,
@@ -77,6 +77,8 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
         return f"{flight.scenario.epoch.iso([time_s])[0][:16]}Z (day {time_s / DAY_S:.1f})"
 
     sentences = [] if excursions else ["Held the box."]
+    if move := flight.scenario.relocation:
+        sentences.append(f"Longitude is judged only from the move's deadline, {when(move.deadline_day * DAY_S)}.")
     for axis in dict.fromkeys(excursion.axis for excursion in excursions):
         own = [excursion for excursion in excursions if excursion.axis == axis]
         first, worst = own[0], max(own, key=lambda excursion: excursion.peak)

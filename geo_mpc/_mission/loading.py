@@ -15,6 +15,7 @@ from geo_mpc._base.text import folded, lower_keys, read_toml
 from geo_mpc._forces.model import ForceModel
 from geo_mpc._mission.changes import HALF_WIDTHS, changed
 from geo_mpc._mission.layouts import Propulsion, layout_thrusters
+from geo_mpc._mission.operations import Fleet, Relocation
 from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario, Source, resolved_document
 from geo_mpc._mission.sections import (
     MAX_COMMITTED_BURNS,
@@ -53,6 +54,8 @@ class _File(Section):
     errors: Errors = Errors()
     forces: ForceModel = ForceModel()
     controller: Tuning = Tuning()
+    relocation: Relocation | None = None
+    fleet: Fleet | None = None
 
 
 def load_scenario(
@@ -161,6 +164,7 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
     file = validate(_File, document, label)
     with naming(label):
         file = _with_known_names(file)
+        near_station = near_station and not file.relocation
         start, state, notes = starting_state(
             file.mission, file.station, file.spacecraft, file.initial, file.forces, found, near_station
         )
@@ -179,6 +183,8 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
         errors=file.errors,
         forces=file.forces,
         controller=file.controller,
+        relocation=file.relocation,
+        fleet=file.fleet,
         _source=source,
         _notes=tuple(notes),
     )

@@ -12,6 +12,7 @@ from geo_mpc._base.constants import DAY_S
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.trajectory import State
 from geo_mpc._forces.model import ForceModel
+from geo_mpc._mission.operations import Fleet, Relocation
 from geo_mpc._mission.sections import CommittedBurn, Errors, Failure, Initial, Mission, Rules, Spacecraft, Station
 from geo_mpc._mission.thrusters import Thruster
 from geo_mpc._mission.tuning import Tuning
@@ -47,6 +48,8 @@ class Scenario:
     controller: Tuning
     _source: Source = field(compare=False, repr=False)
     burns: tuple[CommittedBurn, ...] = ()
+    relocation: Relocation | None = None
+    fleet: Fleet | None = None
     _notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
@@ -68,6 +71,9 @@ def resolved_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": scenario.name}
     for key in ("mission", "station", "spacecraft", "initial", "rules", "errors", "forces", "controller"):
         document[key] = getattr(scenario, key).model_dump(exclude_none=True)
+    for key in ("relocation", "fleet"):
+        if table := getattr(scenario, key):
+            document[key] = table.model_dump(exclude_defaults=True)
     for key in ("thrusters", "failures", "burns"):
         if tables := getattr(scenario, key):
             document[key] = [table.model_dump(exclude_none=True) for table in tables]

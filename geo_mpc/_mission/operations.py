@@ -1,0 +1,70 @@
+"""The [relocation] and [fleet] tables. docs/operations.md describes each key."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from geo_mpc._base.section import NonNegative, Number, Positive, Section, Vector
+from geo_mpc._base.text import folded
+from geo_mpc._base.writing import safe_name
+from geo_mpc._mission.sections import Failure
+from geo_mpc._mission.thrusters import Name
+
+MAX_MOVE_DAYS = 730.0
+MAX_SATELLITES = 12
+_Distance = Annotated[Number, Field(ge=0.01, le=1e4)]
+
+
+class Relocation(Section):
+    """The satellite starts elsewhere, and the station's longitude binds only from the deadline on."""
+
+    deadline_day: Number = Field(ge=0.1, le=MAX_MOVE_DAYS)
+    arrival_day: Annotated[Number, Field(ge=0.1, le=MAX_MOVE_DAYS)] | None = None
+    """What the planner aims for, if not the deadline."""
+
+
+class Satellite(Section):
+    """One of a fleet, and how it differs from the scenario's spacecraft."""
+
+    name: Name
+    mass_kg: Positive | None = None
+    srp_area_m2: NonNegative | None = None
+    srp_coefficient: NonNegative | None = None
+    propellant_kg: NonNegative | None = None
+    position_m: Vector | None = None
+    velocity_mps: Vector | None = None
+    failures: tuple[Failure, ...] = Field((), max_length=1000)
+
+    @model_validator(mode="after")
+    def _whole_state(self) -> Self:
+        if (self.position_m is None) != (self.velocity_mps is None):
+            raise ValueError("give both position_m and velocity_mps, or neither.")
+        return self
+
+
+class Fleet(Section):
+    satellites: tuple[Satellite, ...] = Field(min_length=2, max_length=MAX_SATELLITES)
+    min_distance_km: _Distance
+    max_distance_km: _Distance | None = None
+    tolerance_km: _Distance | None = None
+
+    @field_validator("satellites", mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        if isinstance(given, int):
+            if not 2 <= given <= MAX_SATELLITES:
+                raise ValueError(f"a fleet has 2 to {MAX_SATELLITES} satellites. Give such a count, or a list.")
+            given = [chr(ord("A") + k) for k in range(given)]
+        return (
+            [{"name": each} if isinstance(each, str) else each for each in given] if isinstance(given, list) else given
+        )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.max_distance_km is not None and self.max_distance_km <= self.min_distance_km:
+            raise ValueError("max_distance_km is not above min_distance_km. Raise it.")
+        folders = [folded(safe_name(satellite.name)) for satellite in self.satellites]
+        for k, satellite in enumerate(self.satellites):
+            if folders[k] in folders[:k]:
+                raise ValueError(f"{satellite.name!r} would share another satellite's folder. Give it its own name.")
+        return self
