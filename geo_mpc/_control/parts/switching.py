@@ -13,7 +13,6 @@ from geo_mpc._control.parts.timetable import Pulse, Timetable
 from geo_mpc._control.parts.transfer import leverages, state_goals
 from geo_mpc._dynamics.trajectory import State
 
-
 _MET_MPS = 1e-3
 
 

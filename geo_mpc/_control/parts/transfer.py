@@ -7,11 +7,12 @@ Shah (1997), with a small linear programme in place of his primer vector. It kno
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, HOUR_S
-from geo_mpc._control.mpc.solvers import Simplex
+from geo_mpc._base.errors import SolverError
 from geo_mpc._control.parts.forecast import ECCENTRICITY, INCLINATION, LONGITUDE, SIZE, Forecast
 from geo_mpc._control.parts.timetable import Pulse, Timetable
 from geo_mpc._dynamics.linear.response import DRIFT_RADPS, impulse, swept
@@ -175,10 +176,12 @@ class _Programme:
         meet = np.hstack([self._effects(spans_s, directions), miss, -miss, miss, -miss])
         share = np.hstack([sums / (push_mps2 * HOUR_S), np.zeros((len(sums), 4 * len(miss)))])
         highest = np.concatenate([push_mps2 * widths_s, *2 * [self._tolerances], np.full(2 * len(miss), np.inf)])
-        simplex = Simplex(np.append(self._costs[owners], self._miss_costs), np.zeros(len(highest)), highest)
-        simplex.add_rows(meet, self._wanted, self._wanted)
-        simplex.add_rows(share, np.full(len(share), -np.inf), most_s / HOUR_S)
-        on_s, pulses = simplex.solve()[: len(owners)] / push_mps2, []
+        floor, ceiling = np.append(self._wanted, np.full(len(share), -np.inf)), np.append(self._wanted, most_s / HOUR_S)
+        costs = np.append(self._costs[owners], self._miss_costs)
+        on_s, pulses = (
+            _cheapest(costs, highest, np.vstack([meet, share]), floor, ceiling)[: len(owners)] / push_mps2,
+            [],
+        )
         used = np.flatnonzero(on_s * push_mps2 > 1e-7)
         apart = (np.diff(owners[used]) != 0) | (spans_s[used[1:], 0] > spans_s[used[:-1], 1] + _SLOT_S)
         for run in np.split(used, np.flatnonzero(apart) + 1):
@@ -186,3 +189,21 @@ class _Programme:
                 centre_s = np.average(spans_s[run].mean(axis=1), weights=on_s[run])
                 pulses.append(Pulse(self._thrusters[owners[run[0]]], float(centre_s), float(on_s[run].sum())))
         return pulses
+
+
+def _cheapest(costs: Array, highest: Array, matrix: Array, floor: Array, ceiling: Array) -> Array:
+    """The x of least cost from zero to `highest`, with matrix @ x between floor and ceiling."""
+    highs, none = highspy.Highs(), np.zeros(0, dtype=np.int32)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.addCols(len(costs), costs, np.zeros(len(costs)), highest, 0, none, none, np.zeros(0))
+    rows, columns = np.nonzero(matrix)
+    starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
+    highs.addRows(len(matrix), floor, ceiling, len(rows), starts, columns.astype(np.int32), matrix[rows, columns])
+    for solver in ("simplex", "ipm"):
+        highs.setOptionValue("solver", solver)
+        highs.run()
+        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        highs.clearSolver()
+    raise SolverError(f"HiGHS found no burns for a wanted change ({highs.modelStatusToString(status)}). Try mpc.")
