@@ -39,10 +39,13 @@ def fly_losa(scenario, changes=None):
 
 def _row(case, source, summary):
     row = {"case": case, "source": source}
-    row |= {key: summary.get(key) for key in ("days", "delta_v_mps", "propellant_kg", "in_box", "hours_outside_box")}
+    row |= {
+        key: summary.get(key, math.nan)
+        for key in ("days", "delta_v_mps", "propellant_kg", "in_box", "hours_outside_box")
+    }
     for axis in "RTN":
         parts = [each for name, each in summary.get("thrusters", {}).items() if name.startswith(f"{axis}_")]
-        row[f"{axis}_mps"] = sum(each["delta_v_mps"] for each in parts) if parts else summary.get(axis)
+        row[f"{axis}_mps"] = sum(each["delta_v_mps"] for each in parts) if parts else summary.get(axis, math.nan)
     return row
 
 
@@ -92,4 +95,4 @@ def _raised(scenario, height_m):
 if __name__ == "__main__":
     mission_days = float(sys.argv[1]) if len(sys.argv) > 1 else 365
     for make_table in (throttled_table, on_off_table):
-        print(make_table(mission_days).fillna("").to_string(index=False, float_format="{:.2f}".format), end="\n\n")
+        print(make_table(mission_days).to_string(index=False, na_rep="", float_format="{:.2f}".format), end="\n\n")
