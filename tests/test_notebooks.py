@@ -35,6 +35,7 @@ assert 0 < gaps[56] < gaps[14]
 assert study.ok and study.extra_propellant_percent.abs().max() < 3
 assert hours.loc["NW", "SW"] > hours.loc["healthy", "SW"]
 assert no_north.ok and no_north.summary["propellant_kg"] > 1.15 * healthy.summary["propellant_kg"]
+assert no_north.summary["max_eccentricity"] > max(4e-4, healthy.summary["max_eccentricity"])
 assert not no_west.ok and "no healthy thruster pushes east" in no_west.summary["verdict"]
 """,
 }

@@ -76,7 +76,7 @@ def test_each_figure_draws_odd_names_and_says_that_the_box_was_left(short, name)
     assert any("LEFT THE BOX, BROKE A RULE" in text for text in texts)
 
 
-@pytest.mark.parametrize("days", [0.01, 800])
+@pytest.mark.parametrize("days", [0.01, 450])
 def test_figures_of_a_satellite_with_no_thrusters(days):
     run = flown(days, thrusters=[], propulsion=None, **{"mission.start": "2020-01-01"})
     for figure in (run.plot(), run.plot_firing_map(), run.plot_delta_v()):

@@ -246,6 +246,14 @@ def test_freedom_of_time_and_direction_only_lowers_the_cost():
     assert targeting.within_range(start, 7e4, satellites=[(near[0][0], 1e6)]).delta_v_mps == 0
 
 
+def test_a_small_far_sphere_costs_a_little_less_than_its_centre():
+    start, other = from_elements(1.2e7, 0.1, 10, 0, 0, 0), from_elements(1.6e7, 0.05, 25, 80, 30, 290)
+    centre = targeting.intercept(start, other, 9000)
+    near = targeting.within_range(start, (0.9 * centre.duration_s, 1.1 * centre.duration_s), satellites=[(other, 1e5)])
+    assert centre.delta_v_mps - 100 < near.delta_v_mps < centre.delta_v_mps
+    assert distance_m(near.final_state, targeting.coast(other, near.duration_s)) == pytest.approx(1e5, abs=50)
+
+
 def test_ranges_that_do_not_overlap_are_refused():
     with pytest.raises(SolverError, match="no point within every range"):
         targeting.within_range(circular(GEO), 7e4, satellites=[(circular(GEO, 0, side), 5e4) for side in (-1, 1)])
@@ -269,6 +277,13 @@ def test_ten_degrees_in_ten_revolutions_at_geo(east_deg, cost_mps):
     burns = np.outer([1, -1], [0, result.first_burn_mps, 0])
     flown = targeting.Transfer(circular(GEO), result.duration_s, [0, result.duration_s], burns).final_state
     assert flown == pytest.approx(circular(GEO, 0, east_deg + math.degrees(RATE * result.duration_s)), abs=1)
+
+
+def test_lambert_finds_the_phasing_orbit_between_a_point_and_itself():
+    drift = targeting.phasing(math.radians(-10), 10, radius_m=GEO)
+    assert targeting.lambert(circular(GEO), circular(GEO), drift.duration_s).delta_v_mps == pytest.approx(
+        5.678, abs=5e-4
+    )
 
 
 def test_phasing_loads_no_heavy_library():

@@ -47,6 +47,8 @@ def intercept(
         (np.append(axes @ burn, guess_s) / scales for burn in guesses),
         key=lambda x: float(np.linalg.norm(np.append(3 * miss(x.tobytes())[0], size @ x))),
     )
+    if not x[:-1].any() and radius_m * np.linalg.norm(miss(x.tobytes())[0]) < CLOSE_M / 100:
+        return clear_of_earth(Transfer(start, guess_s, np.zeros(0), np.zeros(0), forces=forces))
     bounds = [np.append(np.full(len(axes), side * np.inf), 2.0**side * x[-1]) for side in (-1, 1)]
     # Leigh weighs the miss and the burn alike, which leaves a miss. Raising the miss's weight in stages closes it.
     for weight in (3e1, 1e3, 3e4, 1e6):

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import hyp2f1
 
+from geo_mpc._astro.frames import rtn_axes
 from geo_mpc._base.arguments import number, whole
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_MU_M3PS2
 from geo_mpc._base.errors import InputError, SolverError
-from geo_mpc.targeting._motion import Forces, Motion
+from geo_mpc.targeting._motion import Forces, Motion, period_s
 from geo_mpc.targeting._transfer import CLOSE_M, LONGEST_S, Transfer, checked_state, clear_of_earth, hits_earth
 
 
@@ -36,10 +37,10 @@ def lambert(
     if not arcs and turns is not None:
         raise InputError(f"No arc of {turns} revolutions fits {duration_s:g} s and clears the Earth. Change one.")
     arcs.sort(key=lambda arc: float(np.linalg.norm(arc - [start[3:], end[3:]], axis=1).sum()))
-    # Near a whole or half turn, perturbations swing a Kepler arc's plane far round. The coast is then the better guess.
+    # Near a whole or half turn, perturbations swing a Kepler arc's plane far round. A drift is then the better guess.
     guesses = [arc[0] for arc in arcs[:1]]
-    if turns is None and np.linalg.norm(motion.state(start, 0, duration_s)[:3] - end[:3]) < np.linalg.norm(end[:3]) / 4:
-        guesses.append(start[3:])
+    if turns is None and (drift_mps := drift_burn(motion, start, end[:3], duration_s)) is not None:
+        guesses.append(start[3:] + drift_mps)
     found = []
     for guess_mps in guesses:
         if (arc := _corrected(motion, start[:3], guess_mps, end[:3], duration_s)) is not None:
@@ -48,6 +49,18 @@ def lambert(
     if not found:
         raise SolverError("No arc that clears the Earth was found. Try another duration_s, or rendezvous().")
     return clear_of_earth(min(found, key=lambda transfer: transfer.delta_v_mps))
+
+
+def drift_burn(motion: Motion, state: Array, end_m: Array, duration_s: float) -> Array | None:
+    """The burn along the velocity whose change of period makes up the angle to a point near the orbit."""
+    coasted, own_s = motion.state(state, 0.0, duration_s), period_s(state)
+    radial_m, ahead_m, across_m = rtn_axes(coasted) @ end_m
+    aside_m = math.hypot(math.hypot(radial_m, ahead_m) - np.linalg.norm(coasted[:3]), across_m)
+    rate_radps = 2 * math.pi / own_s + math.atan2(ahead_m, radial_m) / duration_s
+    if math.isinf(own_s) or aside_m > np.linalg.norm(end_m) / 4 or abs(rate_radps * own_s / (2 * math.pi) - 1) > 0.3:
+        return None
+    square = 2 * EARTH_MU_M3PS2 / np.linalg.norm(state[:3]) - (EARTH_MU_M3PS2 * rate_radps) ** (2 / 3)
+    return state[3:] * (math.sqrt(square) / np.linalg.norm(state[3:]) - 1) if square > 0 else None
 
 
 def kepler_arcs(state: Array, end_m: Array, duration_s: float, revolutions: int | None = None) -> Iterator[Array]:

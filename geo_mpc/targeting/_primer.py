@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from geo_mpc._base.arrays import Array
+from geo_mpc._base.errors import InputError
 from geo_mpc.targeting._motion import Motion, turn_rate_radps
 from geo_mpc.targeting._transfer import Flown, Transfer, fly, in_metres
 
@@ -30,6 +31,8 @@ class Primer:
 
 def lawden_test(transfer: Transfer) -> Primer:
     """Test whether any nearby transfer between the same two states, in the same time, is cheaper."""
+    if transfer.duration_s < 1:
+        raise InputError("The transfer lasts under a second, so there is nothing to test. Give it a longer duration_s.")
     return primer_of(transfer, *sampled(Motion(transfer.forces), transfer))
 
 

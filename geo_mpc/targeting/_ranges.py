@@ -18,10 +18,19 @@ from geo_mpc._base.errors import InputError, SolverError
 from geo_mpc.targeting._intercept import Direction, burn_axes
 from geo_mpc.targeting._lambert import kepler_arcs
 from geo_mpc.targeting._motion import Forces, Motion, turn_rate_radps
-from geo_mpc.targeting._transfer import CLOSE_M, FURTHEST_M, LONGEST_S, Transfer, checked_state, clear_of_earth
+from geo_mpc.targeting._transfer import (
+    CLOSE_M,
+    FURTHEST_M,
+    LONGEST_S,
+    Transfer,
+    checked_state,
+    clear_of_earth,
+    hits_earth,
+)
 
 _MARGIN_M = CLOSE_M / 2  # The solver aims this far inside, so that its own error leaves it within range.
-_GUESSES = 3
+_GUESSES, _STRIDES = 3, 10
+_DEAR = 5  # A guess that costs so many times an answer in hand is not pursued.
 
 
 def within_range(
@@ -60,8 +69,10 @@ def within_range(
                     costs_mps[k], burns_mps[k] = cost_mps, arc[0] - start[3:]
     guesses = [(np.zeros(3), grid_s[k]) for k in _dips(-worst_m)]
     guesses += [(burns_mps[k], grid_s[k]) for k in _dips(costs_mps)]
-    found = []
+    found: list[Transfer] = []
     for burn_mps, time_s in guesses:
+        if any(np.linalg.norm(burn_mps) > _DEAR * transfer.delta_v_mps for transfer in found):
+            continue
         with suppress(SolverError):
             burn_mps, time_s = _least_burn(goal, motion, start, axes, burn_mps, time_s, (first_s, last_s))
             found.append(clear_of_earth(Transfer(start, time_s, np.zeros(1), burn_mps, forces=forces)))
@@ -147,21 +158,46 @@ def _least_burn(
         "fun": lambda x: room((x * scales).tobytes())[0] / unit_m,
         "jac": lambda x: room((x * scales).tobytes())[1] * scales / unit_m,
     }
-    x = (
-        scales
-        * minimize(
+
+    def restored(x: Array) -> Array | None:
+        """Newton's method on the tight limits, which takes up the optimiser's last metres."""
+        tight = np.zeros(len(room_m), dtype=bool)
+        for _ in range(8):
+            x = np.append(x[:-1], np.clip(x[-1], *window_s))
+            left_m, slopes = room(x.tobytes())
+            if left_m.min() >= -_MARGIN_M:
+                return x
+            tight |= left_m < 0
+            step = np.linalg.lstsq(slopes[tight, :-1], -left_m[tight])[0]
+            x = x + np.append(step / max(1, np.linalg.norm(step) / scale_mps), 0)
+        return None
+
+    # Short strides keep the trial orbits sane, and leave an answer in hand if the next one meets the Earth.
+    best, strides, window = None, np.append(np.full(len(axes), 2.0), 1.0), np.divide(window_s, scales[-1])
+    for _ in range(_STRIDES):
+        bounds = (x / scales)[:, None] + np.outer(strides, [-1, 1])
+        bounds[-1] = bounds[-1].clip(*window)
+        result = minimize(
             lambda x: (x[:-1] @ x[:-1] / 2, np.append(x[:-1], 0)),
             x / scales,
             jac=True,
-            bounds=[(-speed_mps / scale_mps, speed_mps / scale_mps)] * len(axes) + [tuple(window_s / scales[-1])],
+            bounds=bounds,
             constraints=inside,
-            options={"ftol": min(0.2 * _MARGIN_M / unit_m, 1e-5), "maxiter": 60},
-        ).x
-    )
-    x[-1] = np.clip(x[-1], *window_s)
-    if not room(x.tobytes())[0].min() >= -_MARGIN_M:
+            options={"ftol": 1e-7, "maxiter": 30},
+        )
+        moved = abs(result.x - x / scales) / strides
+        arrived = restored(result.x * scales)
+        x = result.x * scales if arrived is None else arrived
+        if hits_earth(start + np.append(np.zeros(3), x[:-1] @ axes), x[-1]):
+            x, strides = bounds.mean(axis=1) * scales if best is None else best, strides / 4
+            continue
+        if arrived is not None and (best is None or x[:-1] @ x[:-1] < best[:-1] @ best[:-1]):
+            best = x
+        if moved.max() < (0.99 if result.success else 1e-3):
+            break
+    if best is None:
         raise SolverError("The burn does not arrive within range.")
-    return x[:-1] @ axes, float(x[-1])
+    return best[:-1] @ axes, float(best[-1])
 
 
 def _dips(values: Array) -> list[int]:

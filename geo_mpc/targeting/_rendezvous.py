@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from geo_mpc._base.arguments import number, whole
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.errors import SolverError
-from geo_mpc.targeting._lambert import lambert
+from geo_mpc.targeting._lambert import drift_burn, lambert
 from geo_mpc.targeting._motion import Forces, Motion, turn_rate_radps
 from geo_mpc.targeting._primer import Primer, primer_of, sampled, whitening
 from geo_mpc.targeting._transfer import (
@@ -66,8 +66,11 @@ class _Planner:
             guesses.append(lambert(coasting.state, self.target, coasting.duration_s, forces=coasting.forces))
         # Lambert's arc is absurdly dear near a whole or half turn. Burns at uneven times never are.
         times_s = coasting.duration_s * np.array([0.0, 0.9271, 0.382])[: self.most_burns]
+        burns_mps = np.zeros((len(times_s), 3))
         with suppress(SolverError):
-            guesses.append(self._closed(_with(coasting, times_s, np.zeros((len(times_s), 3)))))
+            if (drift_mps := drift_burn(self.motion, coasting.state, self.target[:3], coasting.duration_s)) is not None:
+                burns_mps[0] = drift_mps
+            guesses.append(self._closed(_with(coasting, times_s, burns_mps)))
         if len(guesses) == 2 and guesses[0].delta_v_mps > 3 * guesses[1].delta_v_mps:
             guesses.reverse()
         yield from guesses

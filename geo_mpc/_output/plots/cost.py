@@ -26,8 +26,8 @@ def draw_spending(axes: Axes, flight: Flight, cost: int) -> None:
     total = rows[:, -1].sum()
     if total:
         axes.stackplot(days, rows[::-1], colors=[colour(k) for k in reversed(range(len(rows)))], linewidth=0)
-        unit = "m/s" if cost == DELTA_V else "kg"
-        axes.text(1.008, total, f"{total:.4g} {unit}", transform=axes.get_yaxis_transform(), va="center", size=SMALL_PT)
+        label = f"{total:.4g}" + ("\n" if total < 0.1 else " ") + ("m/s" if cost == DELTA_V else "kg")
+        axes.text(1.008, total, label, transform=axes.get_yaxis_transform(), va="center", size=SMALL_PT)
     tank_kg = flight.scenario.spacecraft.propellant_kg
     if cost == PROPELLANT and tank_kg is not None and 0 < tank_kg <= 1.1 * total:
         axes.axhline(tank_kg, **LIMIT)

@@ -67,7 +67,7 @@ def draw_timeline(axes: Axes, flight: Flight, span: Span) -> None:
         caption(axes, "Time at full thrust in each " + ("day" if step == 1 else f"{step} days"))
         outlines, scales = _totals(flight, lanes, np.append(np.arange(*span, step), span[1]))
     for k, (days, heights) in enumerate(outlines):
-        axes.fill_between(days, k, k - _LANE * heights, color=colour(k), linewidth=0.6)
+        axes.fill_between(days, k, k - _LANE * heights, color=colour(k), linewidth=1.2 if len(days) < 120 else 0.6)
         axes.text(1.008, k - _LANE / 2, scales[k], transform=axes.get_yaxis_transform(), va="center", size=SMALL_PT)
     lane_of = {thruster.name: k for k, thruster in enumerate(thrusters)}
     for label, marker, weakened in (("failed", "X", False), ("weakened", "v", True)):
