@@ -5,10 +5,12 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
-from geo_mpc._astro.elements import to_cartesian
+from geo_mpc._astro.elements import plane_axes, to_cartesian
 from geo_mpc._astro.sky import Sky
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M, SUN_RADIUS_M
+
+_SEASON = 0.185  # No eclipse when the sine of the Sun's height above the orbit plane passes this.
 
 
 def sunlit_fraction(position_m: ca.SX, sun_m: ca.SX) -> ca.SX:
@@ -27,7 +29,12 @@ def eclipses(sky: Sky, elements_at: Callable[[Array], Array], start_s: float, en
     A grazing eclipse has an umbra of no length. `elements_at` must reach a day beyond both ends.
     """
     times_s = np.arange(start_s - 0.4 * DAY_S, end_s + DAY_S, 0.8 * DAY_S)
-    for refinement in range(3):
+    hx, hy = elements_at(times_s)[:, 3:5].T
+    sun_m = sky.sun_m(times_s)
+    height = np.vecdot(np.column_stack(plane_axes(hx, hy)[2]), sun_m) / np.linalg.norm(sun_m, axis=1)
+    if (abs(height) > _SEASON).all():
+        return np.zeros((0, 4))
+    for _ in range(3):
         state, sun_m = to_cartesian(elements_at(times_s)), sky.sun_m(times_s)
         position, velocity = state[:, :3], state[:, 3:]
         radius_m = np.linalg.norm(position, axis=1)
@@ -41,8 +48,6 @@ def eclipses(sky: Sky, elements_at: Callable[[Array], Array], start_s: float, en
         times_s = times_s + np.arctan2(ahead, below) / rate_radps
         closest = np.hypot(ahead, below) / distance_m
         earth, sun = np.arcsin(EARTH_RADIUS_M / radius_m), SUN_RADIUS_M / distance_m
-        if refinement == 0 and (closest < np.cos(earth + 4 * sun)).all():
-            return np.zeros((0, 4))
     outer, inner = (np.arccos(np.minimum(np.cos(earth + s) / closest, 1)) / rate_radps for s in (sun, -sun))
     rows = np.column_stack([times_s - outer, times_s - inner, times_s + inner, times_s + outer])
     fresh = np.append(True, np.diff(times_s) > DAY_S / 4)

@@ -7,9 +7,10 @@ import numpy as np
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR_S
 from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.mpc.goal import goal_of
 from geo_mpc._control.mpc.limits import Limit, station_limits
 from geo_mpc._control.mpc.margins import Margins
-from geo_mpc._control.mpc.outlook import Band, Goal, Outlook
+from geo_mpc._control.mpc.outlook import Band, Outlook
 from geo_mpc._control.mpc.pulses import Scheduler
 from geo_mpc._control.mpc.search import Search, burns_of
 from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
@@ -19,15 +20,11 @@ from geo_mpc._dynamics.ground_track import GroundTrack
 from geo_mpc._mission.burns import Burn, thrust_spans
 from geo_mpc._mission.scenario import Scenario, nominal_propagator
 
-_REPLAN_DAYS, _TAIL_DAYS = 2.0, 2.0
+_REPLAN_DAYS, _TAIL_DAYS = 3.0, 2.0
 _SAMPLE_S = 600.0
 _FIRM_S = 6 * HOUR_S  # Pulses are settled this far past the next plan, so that it inherits nothing impossible.
 _LONGEST_WAIT_S = 62 * DAY_S
 _MOST_CHECKS = 4
-# Delta-v to mend one m/s of each offset; longitude is mended by a drift over some days.
-_MENDING = np.array([0.5, 0.5, 0.5, 1.0, 1.0, 0.02])
-_NEAR_PULL, _FAR_PULL = 0.02, 0.3
-_SLACK_PART = 0.03
 
 
 class Mpc:
@@ -54,7 +51,7 @@ class Mpc:
     def plan(self, situation: Situation) -> Decision:
         state, scenario = situation.state, self._scenario
         engines = Engines(scenario, situation.thrusters, state.mass_kg)
-        until_s, end_s = self._horizon(engines, state.time_s)
+        until_s, firm_s, end_s = self._horizon(engines, state.time_s)
         self.strategist.update(situation, engines, end_s)
         shadows_s = eclipse_windows(self._propagator.sky, state.keplerian, state.time_s, end_s, engines)
         open_spans = engines.open_spans(state.time_s, end_s, shadows_s, situation.burns)
@@ -64,25 +61,35 @@ class Mpc:
         goal = outlook.goal
         for _ in range(_MOST_CHECKS):
             outlook.goal = goal
-            schedule = Search(outlook, scheduler, slots, min(until_s + _FIRM_S, end_s)).best()
+            schedule = Search(outlook, scheduler, slots, firm_s).best()
             burns = burns_of(schedule, scheduler)
             if not self._corrected(outlook, schedule.path_mps, situation, burns, until_s):
                 break
         self.strategist.heed(end_s, schedule.path_mps[-1, :6])
         return Decision(burns, until_s)
 
-    def _horizon(self, engines: Engines, now_s: float) -> tuple[float, float]:
-        """When to plan next, and how far to look. Both stretch over days on which thrusters may not fire."""
-        last_s = self._scenario.duration_s
-        until_s = (now_s // self._replan_s + 1) * self._replan_s
-        spans = engines.open_spans(until_s, until_s + _LONGEST_WAIT_S, np.zeros((0, 2)))
-        opens_s = [own[0, 0] for own in spans if len(own)] or [until_s]
-        end_s = until_s + self._horizon_s - self._replan_s
+    def _horizon(self, engines: Engines, now_s: float) -> tuple[float, float, float]:
+        """When to plan next, how far pulses are settled, and how far to look.
+
+        All stretch over days on which thrusters may not fire.
+        """
+
+        def openings_s(time_s: float) -> list[float]:
+            spans = engines.open_spans(time_s, time_s + _LONGEST_WAIT_S, np.zeros((0, 2)))
+            return [own[0, 0] for own in spans if len(own)] or [time_s]
+
+        until_s = ((now_s + 1) // self._replan_s + 1) * self._replan_s
+        firm_s, end_s = until_s + _FIRM_S, until_s + self._horizon_s - self._replan_s
+        opens_s, receding = openings_s(until_s), self._tuning.horizon == "receding"
         if max(opens_s) >= until_s + DAY_S / 2:
-            end_s = max(end_s, max(opens_s) + DAY_S * (self._tuning.horizon != "fixed"))
+            end_s = max(end_s, max(opens_s) + DAY_S * receding)
         if min(opens_s) >= until_s + DAY_S / 2:
-            until_s = min(opens_s)
-        return min(until_s, last_s), min(float(np.ceil(end_s / STAGE_S)) * STAGE_S, last_s)
+            until_s = firm_s = min(opens_s)
+            if receding:  # The next window gets one try, so this plan must leave it a task that it can do.
+                firm_s = until_s + DAY_S
+                end_s = max(end_s, min(openings_s(firm_s)) + DAY_S)
+        end_s = min(float(np.ceil(end_s / STAGE_S)) * STAGE_S, self._scenario.duration_s)
+        return min(until_s, end_s), min(firm_s, end_s), end_s
 
     def _outlook(self, situation: Situation, engines: Engines, until_s: float, end_s: float) -> Outlook:
         state, model, guide = situation.state, self.strategist.model, self.strategist.guide
@@ -101,26 +108,11 @@ class Mpc:
                 Band(limit, hard_mps - self._margins.soft_mps(limit, radius_mps, ahead_s, times_s - until_s), hard_mps)
             )
         phase_rad = float(np.mean(model.phase_rad(times_s) - EARTH_RATE_RADPS * ahead_s))
-        outlook = Outlook(times_s, phase_rad, free_mps, bands, self._goal(engines, end_s, bands))
+        outlook = Outlook(times_s, phase_rad, free_mps, bands, goal_of(guide, engines, times_s, until_s, bands))
         pushes = standing_pushes(situation, self._scenario)
         if len(pushes):
             free_mps += outlook.change_mps(outlook.spans(pushes[:, :2], pushes[:, 2:]))
         return outlook
-
-    def _goal(self, engines: Engines, end_s: float, bands: Sequence[Band]) -> Goal:
-        guide = self.strategist.guide
-        if end_s >= guide.times_s[-1]:
-            return Goal(*np.zeros((5, 6)))
-        price = guide.price(end_s)
-        worth = np.maximum(_MENDING * max(np.hypot(*price[3:5]), engines.costs.min()), abs(price))
-        longitude_mps, latitude_mps = (
-            min(band.hard_mps[-1] for band in bands if band.limit.columns in own)
-            for own in (((6,), (1, 2)), ((7,), (3, 4)))
-        )
-        slack_mps = _SLACK_PART * np.array(
-            [longitude_mps / 20, *[longitude_mps / 2] * 2, *[latitude_mps] * 2, longitude_mps]
-        )
-        return Goal(guide.state_mps(end_s), price, slack_mps, _NEAR_PULL * worth, _FAR_PULL * worth)
 
     def _corrected(
         self, outlook: Outlook, planned_mps: Array, situation: Situation, burns: list[Burn], until_s: float
@@ -136,9 +128,7 @@ class Mpc:
             [*(np.interp(times_s, flown.times_s, c) for c in offsets.T), track.at(times_s)]
         )
         planned, mend = outlook.distances_mps(planned_mps), False
-        for band, foreseen_mps, excess_mps in zip(
-            outlook.bands, planned, self.strategist.guide.excess_mps, strict=True
-        ):
+        for band, foreseen_mps in zip(outlook.bands, planned, strict=True):
             distance_mps = np.linalg.norm(band.limit.away_mps(times_s, true_mps), axis=1)
             meant = np.interp(times_s, outlook.times_s, foreseen_mps) <= band.limit.radius_mps(times_s)
             over_mps = ((distance_mps - band.limit.radius_mps(times_s)) * meant)[times_s > state.time_s + _SAMPLE_S]

@@ -40,9 +40,11 @@ class Band:
 
 @dataclass(frozen=True)
 class Goal:
-    """The cost of the last state: a price, and a pull to the guide that stiffens beyond some slack."""
+    """The cost of chosen offsets at chosen samples: a price, and a pull to a target that stiffens past some slack."""
 
-    state_mps: Array
+    samples: Array
+    columns: Array
+    target_mps: Array
     price: Array
     slack_mps: Array
     near_pull: Array

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -72,9 +73,12 @@ class Scheduler:
         """A pulse counts toward its own day, and has run its least time if a new day's news stops it."""
         return (pulse.day + 1) * DAY_S - max(self.shortest_s(pulse.thruster), 0.05)
 
-    def only_lane(self, thruster: int) -> int:
-        """The lane that a thruster must use, or -1 if it has a choice or needs none."""
-        return 0 if self._crowded[thruster] and self._lanes == 1 else -1
+    def gaps_s(self, pulse: Pulse) -> Array:
+        """The rest that each thruster must leave around a pulse whatever its lane, or NaN if it need not."""
+        shared = self._crowded & (pulse.lane == 0 and self._lanes == 1)
+        gaps_s = np.where(shared, self.engines.rules.min_gap_s or 0.0, np.nan)
+        gaps_s[pulse.thruster] = self.engines.thrusters[pulse.thruster].min_off_s
+        return gaps_s
 
     def gap_s(self, one: Pulse, other: Pulse) -> float | None:
         """The rest needed between two pulses, or None if they may overlap."""
@@ -98,7 +102,7 @@ class Scheduler:
                     b.start_s
                     - a.end_s
                     - max(thruster.min_off_s, 3 * HOUR_S if mission_day(b.start_s) in scarce else 1.01 * self._slot_s)
-                    for a, b in zip(pulses, pulses[1:], strict=False)
+                    for a, b in pairwise(pulses)
                 ]
                 k = int(np.argmin(spare_s))
                 if spare_s[k] > 0:

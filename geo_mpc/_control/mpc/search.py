@@ -6,118 +6,144 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_mpc._base.arrays import merge_spans, overlap
+from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._control.mpc.outlook import Outlook
 from geo_mpc._control.mpc.pulses import NEGLIGIBLE_MPS, Pulse, Scheduler
 from geo_mpc._control.mpc.refinement import Schedule, Step
 from geo_mpc._control.mpc.season import TYPICAL_MPS2
 from geo_mpc._control.mpc.slots import Slots
-from geo_mpc._control.mpc.tactics import Cut
+from geo_mpc._control.mpc.tactics import Cut, Variables
 from geo_mpc._mission.burns import Burn
 
-_FIRST_TRUST_S = 900.0
-_MOST_STEPS = 10
-_MOST_ADDITIONS = 5
-_CLOSE_ENOUGH = 0.003  # Of the relaxed plan's propellant over the days that will be flown.
+_FIRST_TRUST_S, _LARGEST_TRUST_S = 900.0, 3600.0
+_MOST_STEPS, _MOST_ADDITIONS, _MOST_RESTARTS = 14, 4, 6
+_CLOSE_ENOUGH = 0.004  # Of the relaxed plan's propellant up to the firm time.
+_WORTH_A_RESTART = 0.5
+_USELESS = 0.5  # A slot that the relaxed plan prices this far above its worth is left out of most steps.
+_SHUNNED_S = HOUR_S
 
 
 class Search:
     def __init__(self, outlook: Outlook, scheduler: Scheduler, slots: Slots, firm_s: float) -> None:
         """Pulses are sought up to `firm_s`. Later slots stay relaxed, as a later plan will settle them."""
         self._outlook, self._scheduler, self._slots, self._firm_s = outlook, scheduler, slots, firm_s
-        self._engines = scheduler.engines
+        self._engines = engines = scheduler.engines
         self._cuts: dict[Cut, None] = {}
-        self._least_mps = np.zeros(len(slots))
+        spread = engines.directions[slots.thruster] / slots.length_s[:, None]
+        self._variables = Variables(
+            outlook.spans(np.column_stack([slots.start_s, slots.end_s]), spread),
+            engines.costs[slots.thruster],
+            np.zeros(len(slots)),
+            engines.accelerations_mps2[slots.thruster] * slots.length_s,
+        )
+        self._settled = scheduler.smooth[slots.thruster] | (slots.start_s >= firm_s)
+        self._useful = np.ones(len(slots), dtype=bool)
+        self._tolerance = self._good_cost = 0.0
 
     def best(self) -> Schedule:
-        relaxed = self._relaxed()
-        wishes = self._scheduler.gather(self._slots, relaxed.amounts_mps, self._firm_s)
-        early = self._slots.start_s < self._firm_s
-        if not wishes and not (relaxed.amounts_mps * ~self._scheduler.smooth[self._slots.thruster])[early].any():
+        relaxed = self._least_fuel() if self._engines.scenario.controller.objective == "fuel" else self._least_energy()
+        if not (relaxed.amounts_mps[~self._settled] > NEGLIGIBLE_MPS).any():
             return relaxed
-        fuel = (self._engines.costs[self._slots.thruster] * relaxed.amounts_mps)[early].sum()
-        self._tolerance = _CLOSE_ENOUGH * max(fuel, TYPICAL_MPS2 * DAY_S / 2)
-        best = latest = self._refined(self._scheduler.place(wishes))
-        tried = list(latest.dropped)
-        for _ in range(_MOST_ADDITIONS):
-            if best.cost < relaxed.cost + self._tolerance:
+        fuel = max(self._variables.cost[~self._settled] @ relaxed.amounts_mps[~self._settled], TYPICAL_MPS2 * DAY_S)
+        self._tolerance = _CLOSE_ENOUGH * fuel
+        self._good_cost = relaxed.cost + self._tolerance
+        best = latest = self._from(relaxed, [])
+        shunned: list[Pulse] = []
+        for _ in range(_MOST_RESTARTS):
+            if best.cost < relaxed.cost + _WORTH_A_RESTART * fuel or not latest.upset:
                 break
-            # Ask where more pulses would help, away from those that proved no use.
-            offer = self._step(latest.pulses, _FIRST_TRUST_S / 4, tried).relaxed()
-            wishes = self._scheduler.gather(offer.slots, offer.amounts_mps, self._firm_s)
-            if not wishes or offer.foreseen_cost > best.cost - self._tolerance:
-                break
-            latest = self._refined(self._scheduler.place(wishes, offer.pulses))
-            tried += wishes
+            # The relaxed plan leans on pulses that the rules forbid. Find one that does without them.
+            shunned += latest.upset
+            self._useful[:] = True
+            latest = self._from(self._step([], 0.0, ~self._near(shunned)).relaxed(), shunned)
             best = min(best, latest, key=lambda schedule: schedule.cost)
-            latest = best
         return best
 
-    def _relaxed(self) -> Schedule:
-        slots, outlook = self._slots, self._outlook
-        if self._engines.scenario.controller.objective == "fuel":
-            return Step(outlook, self._scheduler, [], slots, 0.0, self._cuts).relaxed()
-        square = self._engines.costs[slots.thruster] / (TYPICAL_MPS2 * slots.length_s)
-        smooth = Step(outlook, self._scheduler, [], slots, 0.0, self._cuts, square).relaxed()
-        # From here the task is to fly this plan: throttled slots keep their thrust, and pulses reach its end.
-        amounts_mps = np.where(smooth.amounts_mps > 1e-3 * TYPICAL_MPS2 * slots.length_s, smooth.amounts_mps, 0.0)
-        pull = np.full(6, 3 * self._engines.costs.max()) * outlook.goal.far_pull.any()
-        outlook.goal = replace(
-            outlook.goal, state_mps=smooth.path_mps[-1, :6], price=np.zeros(6), near_pull=pull, far_pull=pull
-        )
-        self._least_mps = amounts_mps * (self._scheduler.smooth[slots.thruster] | (slots.start_s >= self._firm_s))
-        exact = Step(outlook, self._scheduler, [], slots, 0.0, self._cuts, least_mps=0.99 * amounts_mps).relaxed()
-        self._least_mps *= 0.9
+    def _least_fuel(self) -> Schedule:
+        step = self._step([], 0.0, self._useful)
+        relaxed = step.relaxed()
+        self._useful = step.reduced_costs() < _USELESS * self._variables.cost
+        return relaxed
+
+    def _least_energy(self) -> Schedule:
+        slots, outlook, variables = self._slots, self._outlook, self._variables
+        square = variables.cost / (TYPICAL_MPS2 * slots.length_s)
+        free = replace(variables, cost=np.zeros(len(slots)))
+        smooth = Step(outlook, self._scheduler, [], slots, free, 0.0, self._cuts, square).relaxed()
+        # From here the task is to fly this plan: slots keep their thrust, and pulses reach the same last state.
+        kept_mps = 0.99 * smooth.amounts_mps * (smooth.amounts_mps > 1e-3 * TYPICAL_MPS2 * slots.length_s)
+        goal = outlook.goal
+        pull, reached_mps = 10 * goal.far_pull, smooth.path_mps[goal.samples, goal.columns]
+        outlook.goal = replace(goal, target_mps=reached_mps, price=0 * pull, near_pull=pull, far_pull=pull)
+        self._variables = replace(variables, lower=kept_mps)
+        exact = self._step([], 0.0, self._useful).relaxed()
+        self._variables = replace(variables, lower=kept_mps * self._scheduler.smooth[slots.thruster])
         return exact
 
-    def _refined(self, pulses: Sequence[Pulse]) -> Schedule:
-        trust_s, best, dropped = _FIRST_TRUST_S, None, []
-        for _ in range(_MOST_STEPS):
-            found = self._step(pulses, trust_s).legal()
-            dropped += found.dropped
-            gain = np.inf if best is None else best.cost - found.foreseen_cost
-            if best is None or found.cost < best.cost:
-                best = found
-            error = found.cost - found.foreseen_cost
-            moved_s = max(
-                (
-                    min(abs(new.centre_s - old.centre_s) for old in pulses if old.thruster == new.thruster)
-                    for new in found.pulses
-                ),
-                default=0.0,
-            )
-            if gain < self._tolerance or (error < self._tolerance and moved_s < 0.9 * trust_s):
+    def _from(self, relaxed: Schedule, shunned: Sequence[Pulse]) -> Schedule:
+        scheduler = self._scheduler
+        best = self._refined(scheduler.place(scheduler.gather(relaxed.slots, relaxed.amounts_mps, self._firm_s)))
+        upset, tried = best.upset, [*shunned, *best.upset]
+        for _ in range(_MOST_ADDITIONS):
+            if best.cost < self._good_cost + self._tolerance:
                 break
-            if error > self._tolerance:
-                trust_s /= 3
-            pulses = found.pulses
-        assert best is not None
-        return replace(best, dropped=dropped)
+            # Ask where more pulses would help, away from those that proved no use.
+            usable = self._clear_of(best.pulses) & ~self._near(tried)
+            offer = self._step(best.pulses, _FIRST_TRUST_S / 4, usable).relaxed()
+            if offer.foreseen_cost > best.cost - self._tolerance:
+                break
+            self._useful[np.flatnonzero(usable)[offer.amounts_mps > 0]] = True
+            wishes = scheduler.gather(offer.slots, offer.amounts_mps, self._firm_s)
+            best = min(best, self._refined(scheduler.place(wishes, offer.pulses)), key=lambda schedule: schedule.cost)
+            tried += wishes
+            if not wishes:
+                break
+        return replace(best, upset=upset)
 
-    def _step(self, pulses: Sequence[Pulse], trust_s: float, tried: Sequence[Pulse] | None = None) -> Step:
-        """With `tried`, slots before the firm time are open too, where a new pulse could go."""
+    def _refined(self, pulses: Sequence[Pulse]) -> Schedule:
+        def step(pulses: Sequence[Pulse], trust_s: float) -> Schedule:
+            return self._step(pulses, trust_s, self._clear_of(pulses) & self._settled & self._useful).legal()
+
+        trust_s = _FIRST_TRUST_S
+        first = best = step(pulses, trust_s)
+        if best.cost > best.foreseen_cost + self._tolerance:
+            trust_s /= 3
+        for _ in range(_MOST_STEPS):
+            if best.cost < self._good_cost or not best.pulses:
+                break
+            found = step(best.pulses, trust_s)
+            hoped, gained = best.cost - found.foreseen_cost, best.cost - found.cost
+            best = found if gained > 0 else best
+            if hoped < self._tolerance or (hoped < 1e-3 * (best.cost - self._good_cost) and gained > 0.7 * hoped):
+                break
+            trust_s = min(
+                trust_s * (2 if gained > 0.7 * hoped else 1 if gained > 0.3 * hoped else 0.25), _LARGEST_TRUST_S
+            )
+        return replace(best, upset=first.upset)
+
+    def _step(self, pulses: Sequence[Pulse], trust_s: float, usable: Array) -> Step:
+        slots, variables = self._slots[usable], self._variables[usable]
+        return Step(self._outlook, self._scheduler, pulses, slots, variables, trust_s, self._cuts)
+
+    def _near(self, pulses: Sequence[Pulse]) -> Array:
+        slots, near = self._slots, np.zeros(len(self._slots), dtype=bool)
+        for pulse in pulses:
+            own = slots.thruster == pulse.thruster
+            near |= own & (slots.end_s > pulse.start_s - _SHUNNED_S) & (slots.start_s < pulse.end_s + _SHUNNED_S)
+        return near & ~self._settled
+
+    def _clear_of(self, pulses: Sequence[Pulse]) -> Array:
+        """The slots in which another pulse could still go."""
         slots, scheduler = self._slots, self._scheduler
-        smooth, late = scheduler.smooth[slots.thruster], slots.start_s >= self._firm_s
-        usable = smooth | late | (tried is not None)
-        starts = Counter((pulse.thruster, pulse.day) for pulse in pulses)
-        for j in np.flatnonzero(~scheduler.smooth).tolist():
-            own = np.flatnonzero((slots.thruster == j) & usable)
-            probe = Pulse(j, 0.0, 0.0, lane=scheduler.only_lane(j))
-            closed = [
-                (p.start_s - gap, p.end_s + gap) for p in pulses if (gap := scheduler.gap_s(probe, p)) is not None
-            ]
-            closed += [
-                (p.start_s - HOUR_S / 2, min(p.end_s + HOUR_S / 2, self._firm_s))
-                for p in tried or ()
-                if p.thruster == j and p.start_s < self._firm_s
-            ]
-            days = range(int(self._outlook.times_s[0] // DAY_S), int(self._firm_s // DAY_S) + 1)
-            closed += [(d * DAY_S, (d + 1) * DAY_S) for d in days if starts[j, d] >= scheduler.starts_left(j, d)]
-            usable[own] = overlap(merge_spans(closed), slots.start_s[own], slots.end_s[own]) < 0.5 * slots.length_s[own]
-        return Step(
-            self._outlook, scheduler, pulses, slots[usable], trust_s, self._cuts, least_mps=self._least_mps[usable]
-        )
+        middles_s, clear = (slots.start_s + slots.end_s) / 2, np.ones(len(slots), dtype=bool)
+        for pulse in pulses:
+            gaps_s = scheduler.gaps_s(pulse)[slots.thruster]
+            clear &= ~((middles_s > pulse.start_s - gaps_s) & (middles_s < pulse.end_s + gaps_s))
+        for (thruster, day), count in Counter((pulse.thruster, pulse.day) for pulse in pulses).items():
+            if count >= scheduler.starts_left(thruster, day):
+                clear &= (slots.thruster != thruster) | (middles_s // DAY_S != day)
+        return clear
 
 
 def burns_of(schedule: Schedule, scheduler: Scheduler) -> list[Burn]:

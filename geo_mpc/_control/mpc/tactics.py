@@ -8,7 +8,7 @@ from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import HOUR_S
 from geo_mpc._control.mpc.outlook import Effects, Outlook
 from geo_mpc._control.mpc.slots import Engines
-from geo_mpc._control.mpc.solvers import Rebuilt, Simplex
+from geo_mpc._control.mpc.small_solvers import Rebuilt, Rows, Simplex
 
 _BLOCK_S = 6 * HOUR_S  # The deepest excursion in each block is what is paid for.
 _SOFT_PRICE, _HARD_PRICE = 2.0, 300.0
@@ -28,6 +28,10 @@ class Variables:
     def join(cls, *parts: "Variables") -> "Variables":
         fields = zip(*((part.cost, part.lower, part.upper) for part in parts), strict=True)
         return cls(Effects.join(*(part.effects for part in parts)), *map(np.concatenate, fields))
+
+    def __getitem__(self, chosen: Array) -> "Variables":
+        effects = Effects(self.effects.edges_s[chosen], self.effects.rates[chosen], self.effects.jumps[chosen])
+        return Variables(effects, self.cost[chosen], self.lower[chosen], self.upper[chosen])
 
 
 @dataclass(frozen=True)
@@ -61,26 +65,15 @@ class Tactics:
         self._soft_cost = _SOFT_PRICE * engines.costs.max() * np.maximum.reduceat(self._depth_mps, self._firsts, axis=1)
         self._hard_cost = _HARD_PRICE * engines.costs.max()
         excesses = self._soft_cost.size
-        pulls = [
-            goal.near_pull + goal.price,
-            goal.near_pull - goal.price,
-            goal.far_pull + goal.price,
-            goal.far_pull - goal.price,
-        ]
+        pulls = [pull + sign * goal.price for pull in (goal.near_pull, goal.far_pull) for sign in (1, -1)]
+        aims, unbounded = len(goal.price), np.full(excesses, np.inf)
+        self._first_excess = count + 4 * aims
         self._cost = np.concatenate(
             [variables.cost, *pulls, self._soft_cost.ravel(), np.full(excesses, self._hard_cost)]
         )
-        lower = np.concatenate([variables.lower, np.zeros(24 + 2 * excesses)])
-        upper = np.concatenate(
-            [
-                variables.upper,
-                goal.slack_mps,
-                goal.slack_mps,
-                np.full(12, np.inf),
-                np.ones(excesses),
-                np.full(excesses, np.inf),
-            ]
-        )
+        lower = np.append(variables.lower, np.zeros(len(self._cost) - count))
+        pull_limits = [goal.slack_mps, goal.slack_mps, np.full(2 * aims, np.inf)]
+        upper = np.concatenate([variables.upper, *pull_limits, np.ones(excesses), unbounded])
         self.solver: Simplex | Rebuilt
         if square is None and engines.scenario.controller.solver == "direct":
             self.solver = Simplex(self._cost, lower, upper)
@@ -89,25 +82,21 @@ class Tactics:
             squares[:count] = 0.0 if square is None else square
             self.solver = Rebuilt(self._cost, squares, lower, upper)
 
-        last = np.zeros((6, len(lower)))
-        last[:, :count] = outlook.sensitivities(self._effects, np.full(6, len(times_s) - 1), np.eye(6))
-        last[:, count : count + 24] = np.hstack([-np.eye(6), np.eye(6)] * 2)
-        wanted_mps = goal.state_mps - base_mps[-1, :6]
-        self.solver.add_rows(last, wanted_mps, wanted_mps)
+        reached = outlook.sensitivities(self._effects, goal.samples, np.eye(6)[goal.columns])
+        wanted_mps = goal.target_mps - base_mps[goal.samples, goal.columns]
+        self.solver.add_rows(Rows.of(np.hstack([reached, *[-np.eye(aims), np.eye(aims)] * 2])), wanted_mps, wanted_mps)
         self._add_cuts(list(cuts))
 
-    def add_rows(self, matrix: Array, ceiling: Array) -> Array:
+    def add_rows(self, rows: Rows, ceiling: Array) -> Array:
         """Upper limits on sums of the variables."""
-        padded = np.zeros((len(matrix), len(self._cost)))
-        padded[:, : self._count] = matrix
-        return self.solver.add_rows(padded, np.full(len(matrix), -np.inf), ceiling)
+        return self.solver.add_rows(rows, np.full(len(ceiling), -np.inf), ceiling)
 
     def solve(self) -> Answer:
         for _ in range(_MOST_ROUNDS):
             solution = self.solver.solve()
             amounts = solution[: self._count]
             path_mps = self._base_mps + self._outlook.change_mps(self._effects, amounts)
-            soft, hard_mps = solution[self._count + 24 :].reshape(2, len(self._soft_mps), -1)[:, :, self._block]
+            soft, hard_mps = solution[self._first_excess :].reshape(2, len(self._soft_mps), -1)[:, :, self._block]
             over_mps = self._outlook.distances_mps(path_mps) - self._soft_mps - soft * self._depth_mps - hard_mps
             new = self._peaks(over_mps, path_mps)
             if not new:
@@ -119,7 +108,7 @@ class Tactics:
     def penalty(self, path_mps: Array) -> float:
         """What a path's last state and excursions cost."""
         goal = self._outlook.goal
-        miss_mps = path_mps[-1, :6] - goal.state_mps
+        miss_mps = path_mps[goal.samples, goal.columns] - goal.target_mps
         near_mps = np.minimum(abs(miss_mps), goal.slack_mps)
         over_mps = self._outlook.distances_mps(path_mps)[:, 1:] - self._soft_mps[:, 1:] * (1 + _TOLERANCE)
         depth_mps, firsts = self._depth_mps[:, 1:], np.maximum(self._firsts - 1, 0)
@@ -157,6 +146,6 @@ class Tactics:
             along_mps[own] = np.vecdot(directions, limit.away_mps(outlook.times_s[k], self._base_mps[k]))
         matrix, rows = np.zeros((len(cuts), len(self._cost))), np.arange(len(cuts))
         matrix[:, : self._count] = outlook.sensitivities(self._effects, samples, gradients)
-        excess = self._count + 24 + bands * len(self._firsts) + self._block[samples]
+        excess = self._first_excess + bands * len(self._firsts) + self._block[samples]
         matrix[rows, excess], matrix[rows, excess + self._soft_cost.size] = -self._depth_mps[bands, samples], -1.0
-        self.solver.add_rows(matrix, np.full(len(cuts), -np.inf), self._soft_mps[bands, samples] - along_mps)
+        self.add_rows(Rows.of(matrix), self._soft_mps[bands, samples] - along_mps)
