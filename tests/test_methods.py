@@ -72,6 +72,14 @@ def test_classical_electric_burns_fall_near_the_nodes_of_the_drift():
     assert abs(np.sin(phases_rad)).min() > np.cos(np.radians(35))
 
 
+def test_classical_waits_for_the_edge_at_a_point_of_balance():
+    changes = {"station.longitude_deg": -105, "initial": None, "rules.chemical_every_days": None}
+    scenario = scenario_for("classical", "chemical", {"controller.classical.trigger": "deadband", **changes})
+    run = geo_mpc.simulate(scenario, days=140)
+    assert run.ok
+    assert run.burns.start_utc.dt.date.nunique() < 20
+
+
 def test_classical_mends_a_failure_and_plans_round_a_closed_week():
     closed = {"start": "2025-01-06T00:00:00Z", "end": "2025-01-09T00:00:00Z"}
     changes = {"failures.0.day": 2.4, "rules.no_burn": [closed]}

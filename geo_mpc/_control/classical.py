@@ -5,7 +5,7 @@ import numpy as np
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._control.interface import Decision, Situation
-from geo_mpc._control.parts.allowance import Allowance
+from geo_mpc._control.parts.allowance import PAIR_SHIFT, Allowance
 from geo_mpc._control.parts.authority import Axis, days_to_next, refusal, require_authority
 from geo_mpc._control.parts.forecast import ECCENTRICITY, INCLINATION, LONGITUDE, Forecast
 from geo_mpc._control.parts.natural import STEP_S, NaturalDrift
@@ -14,6 +14,7 @@ from geo_mpc._control.parts.transfer import STEERING_S, Goal, book_transfer, lon
 from geo_mpc._mission.scenario import Scenario, nominal_propagator
 from geo_mpc._mission.thrusters import Thruster
 
+_CLOSE_ENOUGH = 0.005  # Of a north-south burn: what it misses by can wait for the next.
 _CATCH_UP = 3.0  # Daily burns mend at most so many days of drift, as their radial part upsets longitude.
 
 
@@ -45,9 +46,8 @@ class Classical:
         self._natural: NaturalDrift = NaturalDrift(scenario, self._propagator, state)
         self._north_south = Axis.north_south(scenario, situation.thrusters)
         self._east_west = Axis.east_west(scenario, situation.thrusters)
-        start = Forecast(scenario, self._propagator, situation, state.time_s + DAY_S).orbit_mean(
-            state.time_s + DAY_S / 2
-        )
+        first_day = Forecast(scenario, self._propagator, situation, state.time_s + DAY_S)
+        start = first_day.orbit_mean(state.time_s + DAY_S / 2)
         self._allowance = Allowance(scenario, self._natural, self._north_south, self._east_west, start)
 
     def plan(self, situation: Situation) -> Decision:
@@ -72,7 +72,8 @@ class Classical:
             leaves = self._inclination_leaves(forecast, until_s + days_to_next(across, day, 1) * DAY_S)
             if self._is_due("north_south", self._north_south, day) or leaves:
                 self._due["north_south"] = day + across_days
-                goals += vector_goals(INCLINATION, self._inclination_change(forecast, burn_s, across_days * DAY_S))
+                change = self._inclination_change(forecast, burn_s, across_days * DAY_S)
+                goals += vector_goals(INCLINATION, change, _CLOSE_ENOUGH * np.hypot(*change))
         upset = bool(goals) and not self._north_south.electric and self._north_south.canted
         if day in along and (
             self._is_due("east_west", self._east_west, day)
@@ -115,7 +116,12 @@ class Classical:
     def _longitude_leaves(self, forecast: Forecast, end_s: float) -> bool:
         times_s = self._watched_s(forecast, end_s)
         pushed_rad = np.linspace(0, self._radial_push_rad(forecast.start_s, times_s[-1]), len(times_s))
-        if abs(forecast.track.at(times_s)[:, 0] + pushed_rad).max() > self._allowance.longitude_rad:
+        allowance, limit_rad = self._allowance, self._allowance.longitude_rad
+        if self._waits_for_edge(self._east_west):
+            # It must act while there is still room for the burns that mend eccentricity.
+            change = self._eccentricity_change(forecast, forecast.start_s, allowance.east_west_days * DAY_S)
+            limit_rad -= PAIR_SHIFT * max(np.hypot(*change) - allowance.eccentricity_tolerance, 0.0)
+        if abs(forecast.track.at(times_s)[:, 0] + pushed_rad).max() > limit_rad:
             return True
         cap = self._scenario.station.max_eccentricity
         return cap is not None and np.hypot(*forecast.offsets(times_s)[:, ECCENTRICITY].T).max() > 0.98 * cap
@@ -140,10 +146,12 @@ class Classical:
         fits = np.linalg.norm(path + jumps[:, None], axis=2).max(axis=1) <= limit_rad
         return jumps[np.argmax(fits)] if fits.any() else safe
 
-    def _eccentricity_goals(self, forecast: Forecast, burn_s: float, cycle_s: float, tolerance: float) -> list[Goal]:
+    def _eccentricity_change(self, forecast: Forecast, burn_s: float, cycle_s: float) -> Array:
         target = self._natural.mean(self._allowance.eccentricity, burn_s, burn_s + cycle_s)
-        change = target - forecast.mean(burn_s, burn_s + cycle_s)[ECCENTRICITY]
-        return vector_goals(ECCENTRICITY, change, tolerance, price=10.0)
+        return target - forecast.mean(burn_s, burn_s + cycle_s)[ECCENTRICITY]
+
+    def _eccentricity_goals(self, forecast: Forecast, burn_s: float, cycle_s: float, tolerance: float) -> list[Goal]:
+        return vector_goals(ECCENTRICITY, self._eccentricity_change(forecast, burn_s, cycle_s), tolerance, price=10.0)
 
     def _drift_goals(self, forecast: Forecast, burn_s: float, cycle_s: float) -> list[Goal]:
         """Reverse the drift, so that the mean longitude runs through a centred parabola by the next burn."""
@@ -155,7 +163,9 @@ class Classical:
             now_rad = forecast.orbit_mean(burn_s)[LONGITUDE]
             drift_radps = reversed_drift_radps(pull_radps2, now_rad, self._tuning.overshoot * room_rad)
             reached_rad = now_rad + drift_radps * aim_s + pull_radps2 * aim_s**2 / 2
-            target_rad = float(np.clip(reached_rad, -room_rad, room_rad))
+            # Near a point of balance the pull is too weak to carry it away from the edge.
+            lingers = abs(pull_radps2) * aim_s**2 / 2 < room_rad and reached_rad * now_rad > 0
+            target_rad = 0.0 if lingers else float(np.clip(reached_rad, -room_rad, room_rad))
         else:
             # Later cycles within the aim will each take back their share of the pull.
             target_rad += pull_radps2 * aim_s * (aim_s - cycle_s) / 2

@@ -12,6 +12,8 @@ from geo_mpc._mission.scenario import Scenario
 
 _EASING_S = 60 * DAY_S
 _LONGEST_DAYS = {"north_south": 28, "east_west": 14}
+# Two opposed burns that mend eccentricity also shift longitude, by the drift in the half day between them.
+PAIR_SHIFT = 3 * np.pi / 4
 _EFFICIENT_BURN_S = 3 * HOUR_S
 
 
@@ -42,7 +44,7 @@ class Allowance:
         pull_radps2 = abs(natural.acceleration_radps2)
         # The radial part of each north-south burn moves mean longitude, and eccentricity half as far.
         jolt_rad = abs(north_south.radial_share) * self.daily_drift_rad * self.north_south_days
-        fixed_rad = natural.tide_rad[0] + natural.wobble_rad(2 * max(cycle_s, STEERING_S)) + jolt_rad
+        fixed_rad = natural.tide_rad[0] + natural.wobble_rad(max(cycle_s, STEERING_S)) + jolt_rad
         reversal_radps = pull_radps2 * cycle_s
         if tuning.trigger == "deadband" and not east_west.electric:
             free = natural.reach((natural.monthly + natural.seasonal)[:, ECCENTRICITY])
@@ -53,7 +55,8 @@ class Allowance:
         room = (self.longitude_rad - fixed_rad - pull_radps2 * (cycle_s + DAY_S) ** 2 / 16) / 2
         if (cap := scenario.station.max_eccentricity) is not None:
             room = min(room, 0.98 * cap - natural.reach(natural.daily[:, ECCENTRICITY]) - jolt_rad / 2)
-        self.eccentricity, used = self._path(ECCENTRICITY, room - self.eccentricity_tolerance, cycle_s + DAY_S)
+        room -= self.eccentricity_tolerance
+        self.eccentricity, used = self._path(ECCENTRICITY, room, cycle_s + DAY_S, 1 + PAIR_SHIFT)
         self.mean_longitude_rad = max(self.longitude_rad - fixed_rad - 2 * (used + self.eccentricity_tolerance), 0.0)
 
     def _east_west_days(self, axis: Axis) -> int:
@@ -77,16 +80,18 @@ class Allowance:
         longest = 1 if axis.electric else max(_LONGEST_DAYS[name], axis.every_days)
         return np.arange(axis.every_days, longest + 1, axis.every_days)
 
-    def _path(self, columns: slice, room: float, cycle_s: float) -> tuple[Array, float]:
-        """The target for a vector at the natural drift's times, and how far from zero the vector will get."""
+    def _path(self, columns: slice, room: float, cycle_s: float, weight: float = 1.0) -> tuple[Array, float]:
+        """The target for a vector at the natural drift's times, and the room that it takes.
+
+        Each motion runs free between burns, and `weight` is the room taken for each unit that it strays.
+        """
         natural = self._natural
         bands = natural.monthly[:, columns], natural.seasonal[:, columns]
-        # Whatever the target, each motion runs free between burns.
-        strays = [min(natural.reach(band, cycle_s), natural.reach(band)) for band in bands]
+        strays = [weight * min(natural.reach(band, cycle_s), natural.reach(band)) for band in bands]
         used, kept = [natural.reach(natural.secular[:, columns], cycle_s) + sum(strays)], []
         for band, stray in zip(bands, strays, strict=True):
             needs = natural.reach(band) - stray
-            share = float(np.clip((room - used[-1]) / max(needs, 1e-12), 0, 1))
+            share = float(np.clip((room - used[-1]) / needs, 0, 1)) if needs > 0 else 1.0
             kept.append(share * band)
             used.append(used[-1] + share * needs)
         monthly, seasonal = kept

@@ -49,10 +49,11 @@ class NaturalDrift:
         early, late = (_between(self.times_s + side * width_s, self._grid_s, self._area) for side in (-0.5, 0.5))
         return (late - early) / width_s
 
-    def wobble_rad(self, width_s: float) -> float:
-        """How far the Sun and Moon take the mean longitude from its parabola, over so long."""
-        departure = (self.path - self.daily - self._smoothed(width_s))[self.within, LONGITUDE]
-        return float(np.ptp(departure) / 2)
+    def wobble_rad(self, cycle_s: float) -> float:
+        """How far the Sun and Moon take the mean longitude from a parabola that meets it at both ends of a cycle."""
+        path_rad, half = (self.path - self.daily)[:, LONGITUDE], round(cycle_s / 2 / STEP_S)
+        bulges_rad = path_rad[half:-half] - (path_rad[: -2 * half] + path_rad[2 * half :]) / 2
+        return float(np.ptp(bulges_rad) / 2)
 
     def reach(self, vectors: Array, cycle_s: float | None = None) -> float:
         """The largest of the vectors or, with a cycle, the furthest that they stray from their mean over one."""

@@ -23,6 +23,7 @@ _SLOT_S = 1800.0
 _NEGLIGIBLE_MPS = 1e-4
 _MOST_ROUNDS = 40
 _NEARBY_S = 2 * HOUR_S
+_LATENESS = 0.01  # Breaks the tie between the two nodes, which would split a chemical burn for no gain.
 _PULL = 0.3  # Of the cheapest thrust: it steers burns that are made anyway, and pays for none.
 
 
@@ -177,7 +178,9 @@ class _Programme:
         share = np.hstack([sums / (push_mps2 * HOUR_S), np.zeros((len(sums), 4 * len(miss)))])
         highest = np.concatenate([push_mps2 * widths_s, *2 * [self._tolerances], np.full(2 * len(miss), np.inf)])
         floor, ceiling = np.append(self._wanted, np.full(len(share), -np.inf)), np.append(self._wanted, most_s / HOUR_S)
-        costs = np.append(self._costs[owners], self._miss_costs)
+        chemical = np.array([not thruster.electric for thruster in self._thrusters])[owners]
+        lateness = _LATENESS * chemical * (spans_s[:, 0] - self._timetable.start_s) / DAY_S
+        costs = np.append(self._costs[owners] * (1 + lateness), self._miss_costs)
         on_s, pulses = (
             _cheapest(costs, highest, np.vstack([meet, share]), floor, ceiling)[: len(owners)] / push_mps2,
             [],
