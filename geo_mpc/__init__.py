@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from geo_mpc._mission.scenario import Scenario as Scenario
     from geo_mpc._operations.access import GroundStation as GroundStation
     from geo_mpc._operations.access import ground_access as ground_access
+    from geo_mpc._operations.budget import budget as budget
+    from geo_mpc._operations.coast import longest_coast as longest_coast
+    from geo_mpc._operations.collocation import collocate as collocate
     from geo_mpc._operations.plan import plan as plan
+    from geo_mpc._operations.relocate import relocate as relocate
     from geo_mpc._runs.bound import bound as bound
     from geo_mpc._runs.compare import compare as compare
     from geo_mpc._runs.run import Run as Run
@@ -40,7 +44,11 @@ _HOMES = {
     "Scenario": "_mission.scenario",
     "GroundStation": "_operations.access",
     "ground_access": "_operations.access",
+    "budget": "_operations.budget",
+    "longest_coast": "_operations.coast",
+    "collocate": "_operations.collocation",
     "plan": "_operations.plan",
+    "relocate": "_operations.relocate",
     "bound": "_runs.bound",
     "compare": "_runs.compare",
     "Run": "_runs.run",

@@ -7,13 +7,14 @@ from typing import Annotated
 
 import typer
 
-from geo_mpc._cli import catalogue, runs, studies
+from geo_mpc._cli import catalogue, operations, runs, studies
 from geo_mpc._studies.threads import ONE_THREAD
 
 _PANELS = {
     "Start": (catalogue.list_bundled, catalogue.new),
     "Runs": (runs.run, runs.propagate, runs.plan, runs.bound),
     "Studies": (studies.sweep, studies.failures, studies.montecarlo),
+    "Operations": (operations.relocate, operations.collocate, operations.budget, operations.coast, operations.access),
 }
 
 app = typer.Typer(

@@ -1,0 +1,178 @@
+"""The commands for the rest of life on station."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import geo_mpc
+from geo_mpc._base.bundled import user_path
+from geo_mpc._base.errors import InputError
+from geo_mpc._cli.request import NoReport, Request, command
+from geo_mpc._cli.runs import finish
+from geo_mpc._cli.screen import progress_bar, say, show_facts, show_table, show_verdict
+
+if TYPE_CHECKING:
+    from geo_mpc._astro.ground_station import GroundStation
+
+
+@command
+def relocate(
+    request: Request,
+    to_longitude: Annotated[float | None, Option(metavar="DEG", help="The new slot, in degrees east.")] = None,
+    hold_days: Annotated[
+        float | None, Option(metavar="N", help="How long to hold the new box after the deadline.", show_default="30")
+    ] = None,
+    no_report: NoReport = False,
+) -> bool:
+    """Move to another slot within --days, and hold its box."""
+    folder, scenario = request.checked_folder(), request.scenario
+    with progress_bar("Moving") as progress:
+        result = geo_mpc.relocate(
+            scenario, to_longitude_deg=to_longitude, days=request.days, hold_days=hold_days, progress=progress
+        )
+    ok, summary = finish(result, folder, no_report), result.summary
+    say(
+        f"\nThe move from {summary['from_longitude_deg']:.2f}° east took {summary['move_delta_v_mps']:.4g} m/s and "
+        f"{summary['move_propellant_kg']:.4g} kg of that. Estimates for other deadlines, beyond the cost of staying:"
+    )
+    show_table(result._trade)
+    return ok
+
+
+@command
+def collocate(request: Request, no_report: NoReport = False) -> bool:
+    """Fly the scenario's fleet in one box, and keep its satellites apart."""
+    folder, scenario = request.checked_folder(), request.scenario
+    with progress_bar("Flying the fleet") as progress:
+        result = geo_mpc.collocate(scenario, days=request.days, progress=progress)
+    result.save(folder, report=not no_report)
+    rows = result.summary["satellites"]
+    show_verdict(result.summary["verdict"], result.ok)
+    keys = ("delta_v_mps", "propellant_kg", "burns", "in_box", "rules_kept", "folder")
+    show_table({"satellite": list(rows)} | {key: [row[key] for row in rows.values()] for key in keys})
+    _say_written(folder, folder, no_report)
+    return result.ok
+
+
+@command
+def budget(
+    request: Request,
+    years: Annotated[float, Option(metavar="N", help="The life, in years of 365.25 days.")] = 15,
+    move: Annotated[
+        list[str] | None,
+        Option(metavar="YEAR,DEG,DAYS", help="A move: years after the start, new longitude, days allowed. Repeatable."),
+    ] = None,
+    no_report: NoReport = False,
+) -> bool:
+    """Budget a life's propellant. The first --days (a year by default) are flown, and the rest estimated."""
+    moves = [_numbers("--move", text, (3,), "5,28.2,40") for text in move or ()]
+    folder, scenario = request.checked_folder(), request.scenario
+    with progress_bar("Budgeting") as progress:
+        result = geo_mpc.budget(scenario, years=years, simulated_days=request.days, moves=moves, progress=progress)
+    result.save(folder, report=not no_report)
+    summary, columns = result.summary, result._columns
+    show_verdict(summary["verdict"], result.ok)
+    keys = ("year", "source", "delta_v_mps", "north_south_kg", "east_west_kg", "relocation_kg", "disposal_kg")
+    show_table({key: [*map(_plain, columns[key])] for key in (*keys, "end_mass_kg")})
+    say("")
+    rows = summary["thrusters"]
+    by_thruster = {key: [row[key] for row in rows.values()] for key in ("propellant_kg", "firing_hours", "starts")}
+    show_table({"thruster": list(rows)} | by_thruster)
+    say(summary["basis"])
+    _say_written(folder / "results.csv", folder, no_report)
+    return result.ok
+
+
+@command
+def coast(
+    request: Request,
+    window: Annotated[
+        str | None,
+        Option(metavar="FIRST,LAST", help="The days between which to burn.", show_default="round the first exit"),
+    ] = None,
+    no_report: NoReport = False,
+) -> bool:
+    """Plan the longest coast, up to --days, that one burn window can buy, on the least propellant."""
+    window_days = None if window is None else _numbers("--window", window, (2,), "0,1")
+    folder, scenario = request.checked_folder(), request.scenario
+    with progress_bar("Searching") as progress:
+        result = geo_mpc.longest_coast(scenario, window_days=window_days, days=request.days, progress=progress)
+    return finish(result, folder, no_report, list_burns=True)
+
+
+@command
+def access(
+    request: Request,
+    station: Annotated[
+        list[str],
+        Option(metavar="NAME=LAT,LON[,HEIGHT_M]", help="A ground station, in degrees north and east. Repeatable."),
+    ],
+    mask: Annotated[float, Option(metavar="DEG", help="The least elevation at which a station sees.")] = 10.0,
+    no_report: NoReport = False,
+) -> bool:
+    """Find when ground stations see the satellite. Give a run folder, or a scenario to fly."""
+    from geo_mpc._operations.access_folder import checked_stations, write_access
+
+    stations, source = checked_stations([_station(text, mask) for text in station]), user_path(request.source, Path())
+    if source.is_dir():
+        if request.settings or request.days or request.orbit or request.object:
+            raise InputError(f"{source}: a run folder is read as it was flown. Leave out --set, --days and --orbit.")
+        folder = _beside(request, source)
+        run = geo_mpc.load_run(source)
+    else:
+        folder, scenario = request.checked_folder(), request.scenario
+        with progress_bar("Flying") as progress:
+            if scenario.thrusters:
+                run = geo_mpc.simulate(scenario, days=request.days, progress=progress)
+            else:
+                run = geo_mpc.propagate(scenario, days=request.days)
+    seen = geo_mpc.ground_access(run, stations)
+    statistics = write_access(folder, seen, run, report=not no_report)
+    show_facts({"Run": f"{run.summary['name']}, {run.summary['days']:.4g} days. {run.summary['verdict']}"})
+    keys = ("station", "covered_fraction", "gaps", "longest_gap_s", "min_elevation_deg", "max_elevation_deg")
+    show_table({key: statistics[key] for key in keys})
+    _say_written(folder, folder, no_report)
+    return run.ok or source.is_dir() or not run.scenario.thrusters
+
+
+def _beside(request: Request, run_folder: Path) -> Path:
+    """Where to write about a run folder, which must be neither replaced nor added to."""
+    run_folder = run_folder.resolve()
+    out = request.out or run_folder.with_name(f"{run_folder.name}-access")
+    folder = user_path(out, Path()).resolve()
+    if folder.is_relative_to(run_folder) or run_folder.is_relative_to(folder):
+        raise InputError(f"{out}: writing here would change the run's own folder. Choose another --out.")
+    return Request(request.command, request.source, out, None, {}, None, None).checked_folder()
+
+
+def _station(text: str, mask_deg: float) -> "GroundStation":
+    from geo_mpc._astro.ground_station import GroundStation
+
+    name, _, place = text.rpartition("=")
+    if not name.strip():
+        raise InputError(f"--station {text}: it needs a name, = and a place, as in --station Redu=50.0,5.15,380.")
+    north, east, height, *_ = *_numbers("--station", place, (2, 3), "Redu=50.0,5.15,380"), 0.0
+    return GroundStation(
+        name.strip(), latitude_deg=north, longitude_deg=east, height_m=height, min_elevation_deg=mask_deg
+    )
+
+
+def _numbers(option: str, text: str, counts: tuple[int, ...], example: str) -> tuple[float, ...]:
+    try:
+        values = tuple(float(word) for word in text.split(","))
+    except ValueError:
+        values = ()
+    if len(values) not in counts or not all(map(math.isfinite, values)):
+        wanted = " or ".join(map(str, counts))
+        raise InputError(f"{option} {text}: it needs {wanted} numbers between commas, as in {option} {example}.")
+    return values
+
+
+def _plain(value: object) -> object:
+    return value.item() if hasattr(value, "item") else value
+
+
+def _say_written(path: Path, folder: Path, no_report: bool) -> None:
+    say(f"Wrote {path}" + ("" if no_report else f"; open {folder / 'report.html'}"))

@@ -1,0 +1,156 @@
+"""Smith's (1999) operational plan: the longest coast that one burn window can buy, on the least propellant."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from geo_mpc._base.arguments import number
+from geo_mpc._base.constants import DAY_S
+from geo_mpc._base.errors import InputError
+from geo_mpc._loop.closed_loop import Progress, fly_open_loop
+from geo_mpc._loop.excursions import find_excursions
+from geo_mpc._mission.burn_table import committed_burns
+from geo_mpc._mission.burns import Burn
+from geo_mpc._mission.loading import adjusted
+from geo_mpc._mission.scenario import Scenario
+from geo_mpc._mission.windows import open_spans
+from geo_mpc._operations.shared import require_mpc, require_on_station
+from geo_mpc._runs.run import Run
+from geo_mpc._runs.simulate import fly_controlled, propagate
+
+MAX_COAST_DAYS, MAX_WINDOW_DAYS = 180.0, 7.0
+_STEP_DAYS = 0.25  # The last hours of a coast can cost more than all the rest, so they are not sought.
+_AROUND_DAYS = 1.0
+Window = tuple[float, float]
+
+
+def longest_coast(
+    scenario: Scenario,
+    *,
+    window_days: Window | None = None,
+    days: float | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Burn only within one window, so as to stay in the box for as long as possible, up to `days` (180).
+
+    Of the plans that last that long, to a quarter of a day, it takes the one with the least propellant. The
+    window is a first and last day. By default it is a day either side of the first exit in free drift, or
+    else the last such span before it in which every thruster may fire.
+    """
+    require_mpc(scenario, "coast")
+    require_on_station(scenario, "coast")
+    most = number("the coast's days", MAX_COAST_DAYS if days is None else days, 1, MAX_COAST_DAYS)
+    base = adjusted(scenario, {"mission.days": most, "errors": None, "fleet": None})
+    window = None if window_days is None else _checked(window_days, most)
+    drift = propagate(base)
+    free_day = _exit_day(drift) if drift._verdict.excursions else most
+    window = window or _around(base, min(free_day, most - _AROUND_DAYS))
+    ends = [day for day in (*np.arange(1, most / _STEP_DAYS) * _STEP_DAYS, most) if day > free_day]
+    # The throttled programme is quick, and no plan outlasts it by much. So it says where to begin the search.
+    reach = _last_true(len(ends), lambda k: _can_last(base, window, ends[k]))
+    plans: dict[int, Run] = {}
+
+    def lasts(k: int) -> bool:
+        plans[k] = _planned(base, window, ends[k])
+        if progress:
+            progress(1 - 0.7 ** len(plans))
+        return plans[k].ok
+
+    best = _last_true(reach + 1, lasts, from_top=True)
+    if best < 0:
+        end_day = most if not ends else min(max(window[1], free_day + _STEP_DAYS), most)
+        return _result(base, drift._flight.commands, window, end_day, free_day)
+    return _result(base, plans[best]._flight.commands, window, ends[best], free_day)
+
+
+def _checked(window: Any, most: float) -> Window:
+    try:
+        first, last = window
+    except (TypeError, ValueError):
+        raise InputError(f"window_days must be a first and a last day, as in (0, 1), not {window!r}.") from None
+    first = number("the window's first day", first, 0, most - 0.01)
+    return first, number("the window's last day", last, first + 0.01, min(first + MAX_WINDOW_DAYS, most))
+
+
+def _exit_day(run: Run) -> float:
+    return run._verdict.excursions[0].start_s / DAY_S
+
+
+def _around(scenario: Scenario, exit_day: float) -> Window:
+    """Smith's window, moved back to the last day on which chemical thrusters may fire if it holds none in time."""
+    first, last = max(exit_day - _AROUND_DAYS, 0.0), exit_day + _AROUND_DAYS
+    opened_s = [
+        max(spans[-1, 0], min(first * DAY_S, spans[-1, 1] - DAY_S))
+        for thruster in scenario.thrusters
+        if len(spans := open_spans(scenario, thruster, 0.0, (exit_day - 0.5) * DAY_S + 1, np.zeros((0, 2))))
+    ]
+    first = min([first, *(time_s / DAY_S for time_s in opened_s)])
+    first = math.floor(first / _STEP_DAYS) * _STEP_DAYS
+    return first, min(first + 2 * _AROUND_DAYS, math.ceil(last / _STEP_DAYS) * _STEP_DAYS, scenario.mission.days)
+
+
+def _last_true(count: int, holds: Callable[[int], bool], from_top: bool = False) -> int:
+    """By bisection, the last index that holds, or -1. From the top, it first steps down by ever longer strides."""
+    low, high, stride = -1, count, 1
+    while high - low > 1:
+        middle = max(high - stride, (low + high) // 2) if from_top and low < 0 else (low + high) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+        stride *= 2
+    return low
+
+
+def _closed_outside(scenario: Scenario, window: Window, end_day: float) -> Scenario:
+    epoch, edges = scenario.epoch, [(-1.0, window[0]), (window[1], MAX_COAST_DAYS + 1)]
+    closed = tuple({"start": epoch.shifted(a * DAY_S), "end": epoch.shifted(b * DAY_S)} for a, b in edges)
+    windows = scenario.rules.model_dump(exclude_none=True)["no_burn"] + closed
+    return adjusted(scenario, {"mission.days": float(end_day), "rules.no_burn": windows})
+
+
+def _can_last(scenario: Scenario, window: Window, end_day: float) -> bool:
+    from geo_mpc._operations.outline import Start, outline  # Bad input need not wait for the solvers.
+
+    # The programme knows nothing of committed burns, so with any it rules nothing out.
+    if scenario.burns:
+        return True
+    closed = _closed_outside(scenario, window, end_day)
+    return not outline(closed, Start.of(closed), closed.duration_s).exits_s
+
+
+def _planned(scenario: Scenario, window: Window, end_day: float) -> Run:
+    """One plan for the whole coast, as it flies on the nonlinear propagator."""
+    from geo_mpc._control.mpc.controller import Mpc
+
+    closed = _closed_outside(scenario, window, end_day)
+    whole = {"horizon": "fixed", "horizon_days": float(end_day), "objective": "fuel"}
+
+    def planner(known: Scenario) -> Mpc:
+        return Mpc(dataclasses.replace(known, controller=known.controller.model_copy(update=whole)))
+
+    return Run(fly_controlled(closed, planner, closed.duration_s, None))
+
+
+def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: float, free_day: float) -> Run:
+    """The plan as the scenario's committed burns, so that `propagate` flies it again."""
+    past = [burn for burn in committed_burns(base) if burn.end_s <= 0]
+    table = [
+        {"thruster": b.thruster, "start": base.epoch.shifted(b.start_s)}
+        | {"duration_s": b.duration_s, "thrust_n": b.thrust_n}
+        for b in (*past, *burns)
+    ]
+    flight = propagate(adjusted(base, {"mission.days": float(end_day), "burns": table}))._flight
+    beyond = find_excursions(fly_open_loop(base, flight.burns, base.duration_s))
+    exit_day = beyond[0].start_s / DAY_S if beyond else None
+    keys = {"window_days": list(window), "free_drift_days": free_day, "exit_day": exit_day}
+    run = Run(flight, {"kind": "coast", "method": "mpc"} | keys)
+    span = f"days {window[0]:g} to {window[1]:g}"
+    if not run.ok:
+        words = f"No plan was found, with burns in {span}, that outlasts free drift."
+    elif free_day >= end_day:
+        words = f"No new burn is needed for {end_day:g} days."
+    else:
+        words = f"Burns in {span} hold the box until day {end_day:g}; free drift leaves it on day {free_day:.1f}."
+    run.summary["verdict"] = f"{words} {run.summary['verdict']}"
+    return run

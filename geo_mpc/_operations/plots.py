@@ -1,0 +1,140 @@
+"""The figures of a move, a fleet and a budget."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from geo_mpc._base.constants import DAY_S, GEO_RADIUS_M
+from geo_mpc._loop.flight import Flight
+from geo_mpc._mission.scenario import Scenario
+from geo_mpc._operations.separation import Separation
+from geo_mpc._output.plots.layout import Sheet, caption, shown_days, time_axis
+from geo_mpc._output.plots.position import track_deg
+from geo_mpc._output.plots.style import BAD, LIMIT, MUTED, SMALL_PT, colour, legend_above, new_figure, plain
+
+_MOST_NAMED_PAIRS = 6
+_PURPOSES = {"north_south": "north-south", "east_west": "east-west", "relocation": "moves", "disposal": "disposal"}
+
+
+def move_figure(flight: Flight) -> Figure:
+    station, move, span = flight.scenario.station, flight.scenario.relocation, shown_days(flight)
+    assert move is not None
+    sheet = Sheet(6.75, flight.scenario.name, "Dashed lines are limits, and the dotted line is the deadline.")
+    whole = sheet.axes(0.1, 1.7)
+    near, height, latitude = (sheet.axes(top_in, 1.3, sharex=whole) for top_in in (1.95, 3.4, 4.85))
+    days, angles_deg = track_deg(flight, span)
+    east_deg = station.longitude_deg + angles_deg[:, 0]
+    whole.plot(days, east_deg, linewidth=1.2)
+    whole.ticklabel_format(axis="y", useOffset=False)
+    whole.yaxis.set_major_formatter(lambda degrees, _: f"{(degrees + 180) % 360 - 180:.6g}".replace("-", "−"))
+    height.plot(flight.trajectory.times_s / DAY_S, flight.offsets[:, 0] * GEO_RADIUS_M / 1e3, linewidth=1.0)
+    for axes, values, limit, first in (
+        (near, angles_deg[:, 0], station.longitude_half_width_deg, move.deadline_day),
+        (latitude, angles_deg[:, 1], station.latitude_half_width_deg, 0.0),
+    ):
+        axes.plot(days, values, linewidth=0.9)
+        axes.plot(days, np.where((abs(values) > limit) & (days >= first), values, np.nan), color=BAD, marker=",")
+        for side in (-limit, limit):
+            axes.plot([first, span[1]], [side, side], **LIMIT)
+    near.set_ylim(-2 * station.longitude_half_width_deg, 2 * station.longitude_half_width_deg)
+    labels = ("Longitude (°E)", "From the new slot (°)", "Semi-major axis\nabove GEO (km)", "Latitude (°)")
+    for axes, label in zip((whole, near, height, latitude), labels, strict=True):
+        axes.axvline(move.deadline_day, color=MUTED, linestyle=":", linewidth=1.2)
+        axes.set_ylabel(label)
+    time_axis(flight, span, whole, near, height, latitude)
+    return sheet.figure
+
+
+def trade_figure(trade: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure:
+    figure, (speed, mass) = new_figure(1, 2, height_in=3.4, sharex=True)
+    days, possible = np.array(trade["days"]), np.array(trade["possible"])
+    lines = speed.plot(days, trade["extra_delta_v_mps"], "o-", markersize=4, label="these thrusters (estimate)")
+    lines += speed.plot(days, trade["phasing_mps"], "s--", markersize=3, linewidth=1.0, label="two impulses")
+    mass.plot(days, trade["extra_propellant_kg"], "o-", markersize=4)
+    for axes, label in ((speed, "Delta-v beyond staying (m/s)"), (mass, "Propellant beyond staying (kg)")):
+        crosses = axes.plot(days[~possible], 0 * days[~possible], "x", color=BAD, clip_on=False, label="cannot be met")
+        deadline = axes.axvline(summary["deadline_day"], color=MUTED, linestyle=":", label="the deadline")
+        axes.set(xlabel="Days allowed", ylabel=label, xlim=(0, 1.05 * days.max()))
+        axes.set_ylim(bottom=min(0.0, axes.dataLim.y0))
+    _legend(speed, lines)
+    _legend(mass, [deadline, *(crosses if not possible.all() else [])])
+    return figure
+
+
+def fleet_figure(scenario: Scenario, flights: Sequence[Flight], pairs: Mapping[tuple[str, str], Separation]) -> Figure:
+    fleet, span = scenario.fleet, shown_days(flights[0])
+    assert fleet is not None
+    sheet = Sheet(7.9, scenario.name, "Each step is a day's extreme, at any instant. Dashed lines are limits.")
+    least = sheet.axes(0.3, 1.8)
+    greatest = sheet.axes(2.25, 1.4, sharex=least)
+    named, lines = len(pairs) <= _MOST_NAMED_PAIRS, []
+    for k, ((one, other), pair) in enumerate(pairs.items()):
+        edges = np.append(np.arange(len(pair.least_m)), span[1])
+        for axes, values_m in ((least, pair.least_m), (greatest, pair.greatest_m)):
+            look = {"color": colour(k + len(flights)) if named else MUTED, "linewidth": 0.9 if named else 0.4}
+            (line,) = axes.step(edges, np.append(values_m, values_m[-1]) / 1e3, where="post", **look)
+        line.set_label(f"{plain(one, 8)} – {plain(other, 8)}")
+        lines.append(line)
+    if named:
+        _legend(least, lines)
+    for axes, limit, label in ((least, fleet.min_distance_km, "Least"), (greatest, fleet.max_distance_km, "Greatest")):
+        if limit is not None:
+            axes.axhline(limit, **LIMIT)
+        axes.set_ylabel(f"{label} distance (km)")
+        axes.set_ylim(0, 1.08 * max(axes.dataLim.y1, limit or 0))
+    time_axis(flights[0], span, least, greatest)
+
+    times_s = np.linspace(0, span[1] * DAY_S, 3000)
+    vectors = np.array([[np.interp(times_s, f.trajectory.times_s, c) for c in f.offsets.T[1:5]] for f in flights])
+    vectors_km = (vectors - vectors.mean(axis=0)) * GEO_RADIUS_M / 1e3
+    for first, left_in, name in ((0, 1.1, "Eccentricity"), (2, 4.9, "Inclination")):
+        axes, reach = sheet.axes(4.6, 2.75, left_in, 2.75), 1.1 * abs(vectors_km).max()
+        dots = [
+            axes.plot(*own[first : first + 2], ".", markersize=1.5, color=colour(k))[0]
+            for k, own in enumerate(vectors_km)
+        ]
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="x, times a (km)", ylabel="y, times a (km)")
+        caption(axes, f"{name} vector, from the fleet's mean")
+    names = [plain(flight.scenario.name, 20) for flight in flights]
+    axes.legend(
+        dots, names, loc="upper left", bbox_to_anchor=(1.05, 1), frameon=False, fontsize=SMALL_PT, markerscale=7
+    )
+    return sheet.figure
+
+
+def budget_figure(scenario: Scenario, columns: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure:
+    figure, (yearly, total) = new_figure(2, 1, title=scenario.name, height_in=5.6, sharex=True)
+    edges = np.append(0.0, np.cumsum(columns["days"]) / sum(columns["days"]) * summary["years"])
+    below, bars = np.zeros(len(edges) - 1), []
+    for k, (key, label) in enumerate(_PURPOSES.items()):
+        if (values := columns[f"{key}_kg"]).any():
+            middles = (edges[:-1] + edges[1:]) / 2
+            bars.append(yearly.bar(middles, values, 0.85 * np.diff(edges), below, color=colour(k), label=label))
+            below = below + values
+    yearly.set_ylim(0, 1.05 * below.max() or 1.0)
+    _legend(yearly, bars)
+    used_kg = np.append(0.0, np.cumsum(columns["propellant_kg"]))
+    total.plot([*edges, edges[-1]], [*used_kg, summary["total_kg"]], color=colour(0))
+    flown_years = summary["years"] * summary["simulated_days"] / scenario.mission.days
+    marks: list[Any] = [
+        total.axvspan(0, flown_years, color=MUTED, alpha=0.15, label="simulated; the rest is estimated")
+    ]
+    if (tank_kg := scenario.spacecraft.propellant_kg) is not None:
+        marks.append(total.axhline(tank_kg, label="the tank", **LIMIT))
+    _legend(total, marks)
+    yearly.set_ylabel("Propellant in each year (kg)")
+    total.set(
+        ylabel="Propellant used (kg)", xlabel=f"Years after {summary['start_utc'][:10]}", xlim=(0, 1.01 * edges[-1])
+    )
+    total.set_ylim(bottom=0)
+    total.xaxis.set_major_locator(MaxNLocator(16, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def _legend(axes: Axes, handles: Sequence[Any]) -> None:
+    if handles:
+        legend_above(axes, handles, [handle.get_label() for handle in handles])

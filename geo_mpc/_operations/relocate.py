@@ -1,0 +1,160 @@
+"""A move to another slot, flown by the satellite's own thrusters."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geo_mpc._base.arguments import number
+from geo_mpc._base.constants import DAY_S, GEO_RADIUS_M
+from geo_mpc._base.errors import InputError
+from geo_mpc._base.writing import write_csv, write_whole
+from geo_mpc._loop.closed_loop import Progress
+from geo_mpc._loop.flight import Flight
+from geo_mpc._mission.loading import adjusted
+from geo_mpc._mission.operations import MAX_MOVE_DAYS
+from geo_mpc._mission.scenario import Scenario
+from geo_mpc._operations.shared import part_of, require_mpc, run_folder, with_gaps
+from geo_mpc._runs.run import Run
+from geo_mpc._runs.simulate import flown_s, fly_controlled
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+HOLD_DAYS, MAX_HOLD_DAYS = 30.0, 400.0
+_EARLIER = (0.9, 0.75)  # Parts of the deadline to aim for, if aiming for the deadline itself misses it.
+
+
+def relocate(
+    scenario: Scenario,
+    *,
+    to_longitude_deg: float | None = None,
+    days: float | None = None,
+    hold_days: float | None = None,
+    progress: Progress | None = None,
+) -> "Relocation":
+    """Move the shorter way round to a new slot within `days`, and hold its box for `hold_days` (30) more.
+
+    Latitude is held throughout. If the deadline cannot be met, the soonest move that can be made is flown, and
+    the run is not `ok`. A scenario with a [relocation] table, such as a saved move, supplies what is left out.
+    """
+    require_mpc(scenario, "relocate")
+    saved, given = scenario.relocation, (to_longitude_deg, days, hold_days)
+    if saved and given == (None, None, None):
+        if saved.deadline_day > scenario.mission.days:
+            raise InputError("relocation.deadline_day: it is after the mission's end. Raise mission.days.")
+        return _flown(scenario, progress)
+    if saved:
+        to_longitude_deg = scenario.station.longitude_deg if to_longitude_deg is None else to_longitude_deg
+        days = saved.deadline_day if days is None else days
+    if to_longitude_deg is None or days is None:
+        raise InputError("a move needs a new longitude and a deadline. Give both, as in --to-longitude 106 --days 22.")
+    changes = {"station.longitude_deg": number("the new longitude", to_longitude_deg, -180, 360), "fleet": None}
+    deadline = number("the move's days", days, 0.1, MAX_MOVE_DAYS)
+    hold = number("the days to hold", HOLD_DAYS if hold_days is None else hold_days, 0, MAX_HOLD_DAYS)
+
+    def aiming_for(arrival: float) -> Scenario:
+        table = {"deadline_day": deadline} | ({} if arrival == deadline else {"arrival_day": arrival})
+        return adjusted(scenario, changes | {"relocation": table, "mission.days": max(deadline, arrival) + hold})
+
+    moved = aiming_for(deadline)
+    from geo_mpc._operations import trade  # Bad input need not wait for the solvers.
+    from geo_mpc._operations.outline import Start
+
+    start = Start.of(moved)
+    if not trade.can_arrive(moved, start, deadline):
+        soonest = trade.soonest_days(moved, start, deadline)
+        why = f"this thrust and these rules need about {soonest:g} days" if soonest else "no plan can hold the new box"
+        if soonest and trade.too_fast(start.offsets[5], soonest - 1):
+            why = f"the planner drifts at up to {trade.MAX_DRIFT_DEG_PER_DAY:g}° a day, and so needs {soonest:g} days"
+        late = _flown(aiming_for(soonest or deadline), progress)
+        if not late.ok:
+            late.summary["verdict"] = f"The deadline cannot be met: {why}. {late.summary['verdict']}"
+        return late
+    runs = [_flown(moved, part_of(progress, 0.0, 0.8))]
+    # An earlier arrival leaves a burn window, or some days of thrust, to mend what the braking got wrong.
+    every = scenario.rules.chemical_every_days or 1
+    arrivals = {math.floor(deadline * part / every) * every + 1 for part in _EARLIER} | {deadline - every}
+    for arrival in sorted((each for each in arrivals if 1 <= each < deadline), reverse=True):
+        if not _missed(runs[-1]) or not trade.can_arrive(moved, start, arrival):
+            break
+        runs.append(_flown(aiming_for(arrival), None))
+    return min(runs, key=lambda run: run.summary["hours_outside_box"])
+
+
+def _flown(scenario: Scenario, progress: Progress | None) -> "Relocation":
+    from geo_mpc._control.relocation import Relocating
+
+    return Relocation(fly_controlled(scenario, Relocating, flown_s(scenario, None), progress))
+
+
+def _missed(run: Run) -> bool:
+    return any(excursion.axis == "longitude" for excursion in run._verdict.excursions)
+
+
+class Relocation(Run):
+    """The run that relocate() makes, with the trade of delta-v against days."""
+
+    def __init__(self, flight: Flight) -> None:
+        super().__init__(flight, {"kind": "relocate", "method": "mpc"})
+        self.summary |= _move_keys(flight)
+        if (day := self.summary["arrived_day"]) is not None:
+            self.summary["verdict"] = f"In the new box from day {day:.1f}. {self.summary['verdict']}"
+
+    @cached_property
+    def trade(self) -> "pd.DataFrame":
+        """A row for each of several deadlines: the estimated cost beyond that of staying, and Ingraham's formula."""
+        return self._frame(dict(self._trade))
+
+    def plot_move(self) -> "Figure":
+        """Longitude, the height of the drift orbit and latitude, in time."""
+        from geo_mpc._operations.plots import move_figure
+
+        return move_figure(self._flight)
+
+    def plot_trade(self) -> "Figure":
+        """The extra delta-v and propellant against the days allowed."""
+        from geo_mpc._operations.plots import trade_figure
+
+        return trade_figure(self._trade, self.summary)
+
+    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+        """Write a run folder, with trade.csv."""
+        with run_folder(self, folder) as staging:
+            write_csv(staging / "trade.csv", with_gaps(self._trade))
+            if report:
+                from geo_mpc._operations.pages import move_page
+
+                write_whole(staging / "report.html", move_page(self._flight, self._verdict, self.summary, self._trade))
+        return Path(folder)
+
+    @cached_property
+    def _trade(self) -> dict[str, Any]:
+        from geo_mpc._operations.trade import trade_columns
+
+        assert self.scenario.relocation is not None
+        move = self.scenario.relocation
+        return trade_columns(self.scenario, max(move.deadline_day, move.arrival_day or 0.0))
+
+
+def _move_keys(flight: Flight) -> dict[str, Any]:
+    station, move, track = flight.scenario.station, flight.scenario.relocation, flight.track
+    assert move is not None
+    times_s = np.union1d(track.turning_times_s(), np.arange(0.0, flight.duration_s, 300.0))
+    offset_deg = np.degrees(track.at(times_s)[:, 0])
+    outside = np.flatnonzero(abs(offset_deg) > station.longitude_half_width_deg)
+    settled = outside[-1] + 1 if len(outside) else 0
+    moving = np.array([burn.start_s for burn in flight.burns]) < max(move.deadline_day, move.arrival_day or 0) * DAY_S
+    heights_m = flight.offsets[:, 0] * GEO_RADIUS_M
+    return {
+        "from_longitude_deg": float((station.longitude_deg + offset_deg[0] + 180) % 360 - 180),
+        "to_longitude_deg": station.longitude_deg,
+        "deadline_day": move.deadline_day,
+        "arrived_day": float(times_s[settled] / DAY_S) if settled < len(times_s) else None,
+        "move_delta_v_mps": float(flight.burn_delta_v_mps[moving].sum()),
+        "move_propellant_kg": float(flight.burn_propellant_kg[moving].sum()),
+        "drift_height_km": float(heights_m[abs(heights_m).argmax()] / 1e3),
+    }
