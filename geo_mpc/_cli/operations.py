@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -153,13 +153,13 @@ def _station(text: str, mask_deg: float) -> "GroundStation":
     name, _, place = text.rpartition("=")
     if not name.strip():
         raise InputError(f"--station {text}: it needs a name, = and a place, as in --station Redu=50.0,5.15,380.")
-    north, east, height, *_ = *_numbers("--station", place, (2, 3), "Redu=50.0,5.15,380"), 0.0
+    north, east, height = [*_numbers("--station", place, (2, 3), "Redu=50.0,5.15,380"), 0.0][:3]
     return GroundStation(
         name.strip(), latitude_deg=north, longitude_deg=east, height_m=height, min_elevation_deg=mask_deg
     )
 
 
-def _numbers(option: str, text: str, counts: tuple[int, ...], example: str) -> tuple[float, ...]:
+def _numbers(option: str, text: str, counts: tuple[int, ...], example: str) -> Any:
     try:
         values = tuple(float(word) for word in text.split(","))
     except ValueError:

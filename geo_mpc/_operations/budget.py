@@ -146,7 +146,7 @@ class Budget:
 
         north, keeping = north_south_parts(scenario)[entries.thruster], entries.purpose == KEEPING
         shares = (keeping * north, keeping * (1 - north), entries.purpose == MOVING, entries.purpose == DISPOSAL)
-        used_kg = yearly(ledger.propellant_kg, sum(shares)).cumsum()
+        used_kg = yearly(ledger.propellant_kg, np.ones(len(year))).cumsum()
         flown_days = np.diff(np.minimum(edges_s, self.run._flight.duration_s)) / DAY_S
         days = np.diff(edges_s) / DAY_S
         tank_kg = scenario.spacecraft.propellant_kg

@@ -1,4 +1,4 @@
-"""The entries of a lifetime budget: some flown, and the rest estimated by the season programme, a year at a time."""
+"""The entries of a lifetime budget: some flown, and the rest estimated by the season programme, window by window."""
 
 import dataclasses
 import math
@@ -19,7 +19,7 @@ from geo_mpc._operations.outline import STAGE_S, Start, outline
 from geo_mpc._operations.trade import moving_mps, staying_mps
 from geo_mpc._runs.run import Run
 
-_WINDOW_S, _BEYOND_S = 365 * DAY_S, 150 * DAY_S  # Each window looks beyond its end, so that it does not coast there.
+_WINDOW_S, _BEYOND_S = 730 * DAY_S, 150 * DAY_S  # Each window looks beyond its end, so that it does not coast there.
 _LEAST_SAMPLE_S = 90 * DAY_S  # A shorter flight says more about its start than about the controller.
 Move = tuple[float, float, float]  # The start (s), the new longitude (deg) and the days allowed.
 
@@ -81,9 +81,12 @@ def estimate(run: Run, moves: Sequence[Move], moved: Sequence[Entries], progress
         longitudes_deg = [scenario.station.longitude_deg, *(to for s, to, _ in moves if s < now_s + STAGE_S)]
         spent = Ledger(scenario, [flown, *parts, *(part for part in moved if (part.time_s <= now_s).all())])
         # Mass matters to radiation pressure and to burn lengths, so take it at the middle of the window.
-        mass_kg = spent.mass_kg * (spent.mass_kg / scenario.spacecraft.mass_kg) ** min((next_s / now_s - 1) / 2, 0.5)
+        mass_kg = spent.mass_kg * (spent.mass_kg / scenario.spacecraft.mass_kg) ** min((next_s / now_s - 1) / 2, 1.0)
         start = Start(now_s, offsets, mass_kg)
-        found = outline(_at(scenario, longitudes_deg[-1]), start, min(next_s + _BEYOND_S, end_s))
+        # The calibration was made on coarse steps too, and so takes out their bias.
+        found = outline(
+            _at(scenario, longitudes_deg[-1]), start, min(next_s + _BEYOND_S, end_s), coarse=bool(calibration)
+        )
         own = found.slots.start_s < next_s
         slots, burns_mps = found.slots[own], found.burns_mps[own] * (calibration or 1.0)
         starts = _starts(scenario, flown, slots.thruster, burns_mps, (next_s - now_s) / flight.duration_s)
@@ -103,7 +106,7 @@ def _at(scenario: Scenario, longitude_deg: float) -> Scenario:
 def _calibration(run: Run, flown: Entries) -> float | None:
     scenario, flight = run.scenario, run._flight
     start = dataclasses.replace(Start.of(scenario), mass_kg=float(flight.trajectory.mass_kg[[0, -1]].mean()))
-    found = outline(scenario, start, min(flight.duration_s + _BEYOND_S, scenario.duration_s))
+    found = outline(scenario, start, min(flight.duration_s + _BEYOND_S, scenario.duration_s), coarse=True)
     k = int(np.searchsorted(found.times_s, flight.duration_s, side="right")) - 1
     costs = np.array([1 / thruster.exhaust_mps for thruster in scenario.thrusters])
     planned = (found.burns_mps * costs[found.slots.thruster])[found.slots.start_s < flight.duration_s].sum()

@@ -17,7 +17,8 @@ from geo_mpc._dynamics.linear import MODELS
 from geo_mpc._dynamics.station import station_offsets
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
 
-STAGE_S, _CHECK_S, _CELL_S = 4 * HOUR_S, 2 * HOUR_S, HOUR_S
+_NARROW_S, _USUAL_S, _COARSE_S = HOUR_S * np.array([[4, 1, 1], [4, 2, 1], [8, 4, 2]])  # Stages, checks and cells.
+STAGE_S = 8 * HOUR_S  # Every outline has a state at multiples of this.
 _NARROW_MPS = 1.0  # Inside this, motion within a day decides the cost, and is checked every cell.
 _GAP = 5e-4
 _MARGIN_PRICE, _STEEP_PRICE = 3.0, 50.0
@@ -62,12 +63,16 @@ def outline(
     end_s: float,
     limits: Sequence[Limit] | None = None,
     shift: Callable[[Array], Array] = np.zeros_like,
+    coarse: bool = False,
 ) -> Outline:
-    """It keeps the planner's margins where it can, and knows of failures ahead."""
+    """It keeps the planner's margins where it can, and knows of failures ahead.
+
+    In all but narrow boxes, `coarse` doubles its steps. That is quicker, and shifts the cost by about 1%.
+    """
     limits, span_s = limits or station_limits(scenario.station), (start.time_s, end_s)
     narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < _NARROW_MPS
-    check_s = _CELL_S if narrow else _CHECK_S
-    grids = Grids(*(grid_between(*span_s, step_s) for step_s in (STAGE_S, check_s, _CELL_S)))
+    stage_s, check_s, cell_s = _NARROW_S if narrow else _COARSE_S if coarse else _USUAL_S
+    grids = Grids(*(grid_between(*span_s, step_s) for step_s in (stage_s, check_s, cell_s)))
     propagator = nominal_propagator(scenario)
     model = MODELS["equinoctial"](propagator, scenario.station.longitude_rad, start.mass_kg, grids.cells_s, shift)
     engines = Engines(scenario, scenario.thrusters, start.mass_kg)

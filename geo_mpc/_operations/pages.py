@@ -87,7 +87,10 @@ def budget_page(columns: Table, summary: Table, ok: bool, plot: Callable[[], Fig
         "Delta-v (m/s)": [*(summary[f"{key}_mps"] for key in keys), summary["delta_v_mps"] + summary["disposal_mps"]],
     }
     years = _headed(
-        {**columns, "start_utc": [start[:10] for start in columns["start_utc"]]},
+        {
+            **columns,
+            "start_utc": [start[:10].replace("-", "\N{NON-BREAKING HYPHEN}") for start in columns["start_utc"]],
+        },
         year="Year",
         start_utc="From",
         source="Source",

@@ -56,10 +56,10 @@ def trade_figure(trade: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure
     lines += speed.plot(days, trade["phasing_mps"], "s--", markersize=3, linewidth=1.0, label="two impulses")
     mass.plot(days, trade["extra_propellant_kg"], "o-", markersize=4)
     for axes, label in ((speed, "Delta-v beyond staying (m/s)"), (mass, "Propellant beyond staying (kg)")):
-        crosses = axes.plot(days[~possible], 0 * days[~possible], "x", color=BAD, clip_on=False, label="cannot be met")
+        crosses = axes.plot(days[~possible], 0 * days[~possible], "x", color=BAD, label="cannot be met")
         deadline = axes.axvline(summary["deadline_day"], color=MUTED, linestyle=":", label="the deadline")
         axes.set(xlabel="Days allowed", ylabel=label, xlim=(0, 1.05 * days.max()))
-        axes.set_ylim(bottom=min(0.0, axes.dataLim.y0))
+        axes.axhline(0.0, color=MUTED, linewidth=0.6)
     _legend(speed, lines)
     _legend(mass, [deadline, *(crosses if not possible.all() else [])])
     return figure
@@ -75,8 +75,8 @@ def fleet_figure(scenario: Scenario, flights: Sequence[Flight], pairs: Mapping[t
     for k, ((one, other), pair) in enumerate(pairs.items()):
         edges = np.append(np.arange(len(pair.least_m)), span[1])
         for axes, values_m in ((least, pair.least_m), (greatest, pair.greatest_m)):
-            look = {"color": colour(k + len(flights)) if named else MUTED, "linewidth": 0.9 if named else 0.4}
-            (line,) = axes.step(edges, np.append(values_m, values_m[-1]) / 1e3, where="post", **look)
+            shade, width = (colour(k + len(flights)), 0.9) if named else (MUTED, 0.4)
+            (line,) = axes.step(edges, np.append(values_m, values_m[-1]) / 1e3, where="post", color=shade, lw=width)
         line.set_label(f"{plain(one, 8)} – {plain(other, 8)}")
         lines.append(line)
     if named:

@@ -67,9 +67,8 @@ def relocate(
     start = Start.of(moved)
     if not trade.can_arrive(moved, start, deadline):
         soonest = trade.soonest_days(moved, start, deadline)
-        why = f"this thrust and these rules need about {soonest:g} days" if soonest else "no plan can hold the new box"
-        if soonest and trade.too_fast(start.offsets[5], soonest - 1):
-            why = f"the planner drifts at up to {trade.MAX_DRIFT_DEG_PER_DAY:g}° a day, and so needs {soonest:g} days"
+        need = f"it takes about {soonest:g} days" if soonest else "no plan can reach the new box and hold it"
+        why = f"with this thrust, these rules and a drift of up to {trade.MAX_DRIFT_DEG_PER_DAY:g}° a day, {need}"
         late = _flown(aiming_for(soonest or deadline), progress)
         if not late.ok:
             late.summary["verdict"] = f"The deadline cannot be met: {why}. {late.summary['verdict']}"

@@ -10,6 +10,7 @@ from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, SIDEREAL_DAY_S
 from geo_mpc._control.mpc.limits import LONGITUDE
 from geo_mpc._control.relocation import STAY_S, move_limits, paced, phasing_path
+from geo_mpc._dynamics.linear.response import DRIFT_RADPS
 from geo_mpc._mission.operations import MAX_MOVE_DAYS
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._operations.outline import Start, outline, propellant_kg
@@ -23,11 +24,16 @@ _SETTLED_S = 10 * DAY_S
 def moving_mps(scenario: Scenario, start: Start, days: float, end_s: float) -> Array | None:
     """Delta-v by thruster to reach the station in so many days and hold it until `end_s`, if that can be done."""
     away_rad, arrival_s = start.offsets[5], start.time_s + days * DAY_S
-    if too_fast(away_rad, days):
+    if _too_fast(away_rad, days):
         return None
     limits, path = move_limits(scenario.station, away_rad, arrival_s), phasing_path(away_rad, start.time_s, arrival_s)
     found = outline(paced(scenario), start, end_s, limits, path)
-    return None if LONGITUDE in found.exits_s else found.by_thruster_mps(len(scenario.thrusters))
+    drift_rad = DRIFT_RADPS * DAY_S * abs(found.offsets[:, 0]).max()
+    return (
+        None
+        if LONGITUDE in found.exits_s or _too_fast(drift_rad, 1.0)
+        else found.by_thruster_mps(len(scenario.thrusters))
+    )
 
 
 def staying_mps(scenario: Scenario, start: Start, end_s: float) -> Array:
@@ -38,7 +44,7 @@ def staying_mps(scenario: Scenario, start: Start, end_s: float) -> Array:
     return outline(here, centred, end_s).by_thruster_mps(len(scenario.thrusters))
 
 
-def too_fast(away_rad: float, days: float) -> bool:
+def _too_fast(away_rad: float, days: float) -> bool:
     return abs(math.degrees(away_rad)) > MAX_DRIFT_DEG_PER_DAY * days
 
 
@@ -62,7 +68,7 @@ def soonest_days(scenario: Scenario, start: Start, too_few: float) -> float | No
 def phasing_mps(away_rad: float, days: float) -> float:
     """Ingraham's two impulses, in the whole revolutions that fit."""
     revolutions = math.floor(days * DAY_S / SIDEREAL_DAY_S - away_rad / (2 * math.pi))
-    return math.nan if revolutions < 1 or too_fast(away_rad, days) else phasing(-away_rad, revolutions).delta_v_mps
+    return math.nan if revolutions < 1 or _too_fast(away_rad, days) else phasing(-away_rad, revolutions).delta_v_mps
 
 
 def trade_columns(scenario: Scenario, days: float) -> dict[str, Any]:
