@@ -82,9 +82,11 @@ def test_a_deadline_that_cannot_be_met_is_said(tmp_path):
     options = ("--to-longitude", 112, "--days", 3, "--hold-days", 2, "--no-report", "--out", tmp_path)
     result = cli("relocate", "chemical", *options)
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
-    assert result.exit_code == 1 and "The deadline cannot be met" in result.stdout and "about 7 days" in result.stdout
+    assert (
+        result.exit_code == 1 and "The deadline cannot be met" in result.stdout and "at least 7 days" in result.stdout
+    )
     # Nothing can stop the drift before the window of day 7.
-    assert not summary["in_box"] and 6.5 < summary["arrived_day"] < 8
+    assert not summary["in_box"] and 6.5 < summary["arrived_day"] <= 9
     assert rows(tmp_path / "excursions.csv")[0]["reason"] == "it had not arrived by the deadline"
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HOLD_DAYS, MAX_HOLD_DAYS = 30.0, 400.0
+_LATER = 1.2  # Times the soonest arrival, which leaves no room for the rules on starts and rests.
 _EARLIER = (0.9, 0.75)  # Parts of the deadline to aim for, if aiming for the deadline itself misses it.
 
 
@@ -38,8 +39,8 @@ def relocate(
 ) -> "Relocation":
     """Move the shorter way round to a new slot within `days`, and hold its box for `hold_days` (30) more.
 
-    Latitude is held throughout. If the deadline cannot be met, the soonest move that can be made is flown, and
-    the run is not `ok`. A scenario with a [relocation] table, such as a saved move, supplies what is left out.
+    Latitude is held throughout. If the deadline cannot be met, a slower move is flown, and the run is not
+    `ok`. A scenario with a [relocation] table, such as a saved move, supplies what is left out.
     """
     require_mpc(scenario, "relocate")
     saved, given = scenario.relocation, (to_longitude_deg, days, hold_days)
@@ -67,9 +68,9 @@ def relocate(
     start = Start.of(moved)
     if not trade.can_arrive(moved, start, deadline):
         soonest = trade.soonest_days(moved, start, deadline)
-        need = f"it takes about {soonest:g} days" if soonest else "no plan can reach the new box and hold it"
+        need = f"it takes at least {soonest:g} days" if soonest else "no plan can reach the new box and hold it"
         why = f"with this thrust, these rules and a drift of up to {trade.MAX_DRIFT_DEG_PER_DAY:g}° a day, {need}"
-        late = _flown(aiming_for(soonest or deadline), progress)
+        late = _flown(aiming_for(min(math.ceil(_LATER * soonest), MAX_MOVE_DAYS) if soonest else deadline), progress)
         if not late.ok:
             late.summary["verdict"] = f"The deadline cannot be met: {why}. {late.summary['verdict']}"
         return late
@@ -78,7 +79,7 @@ def relocate(
     every = scenario.rules.chemical_every_days or 1
     arrivals = {math.floor(deadline * part / every) * every + 1 for part in _EARLIER} | {deadline - every}
     for arrival in sorted((each for each in arrivals if 1 <= each < deadline), reverse=True):
-        if not _missed(runs[-1]) or not trade.can_arrive(moved, start, arrival):
+        if not _missed(runs[-1]) or not trade.can_arrive(moved, start, arrival, hurry=1.5):
             break
         runs.append(_flown(aiming_for(arrival), None))
     return min(runs, key=lambda run: run.summary["hours_outside_box"])

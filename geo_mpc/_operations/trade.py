@@ -21,17 +21,20 @@ _TRADE_FACTORS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
 _SETTLED_S = 10 * DAY_S
 
 
-def moving_mps(scenario: Scenario, start: Start, days: float, end_s: float) -> Array | None:
-    """Delta-v by thruster to reach the station in so many days and hold it until `end_s`, if that can be done."""
+def moving_mps(scenario: Scenario, start: Start, days: float, end_s: float, hurry: float = 1.0) -> Array | None:
+    """Delta-v by thruster to reach the station in so many days and hold it until `end_s`, if that can be done.
+
+    `hurry` raises the limit on drift, for a move that will have time to mend its braking.
+    """
     away_rad, arrival_s = start.offsets[5], start.time_s + days * DAY_S
-    if _too_fast(away_rad, days):
+    if _too_fast(away_rad, hurry * days):
         return None
     limits, path = move_limits(scenario.station, away_rad, arrival_s), phasing_path(away_rad, start.time_s, arrival_s)
     found = outline(paced(scenario), start, end_s, limits, path)
     drift_rad = DRIFT_RADPS * DAY_S * abs(found.offsets[:, 0]).max()
     return (
         None
-        if LONGITUDE in found.exits_s or _too_fast(drift_rad, 1.0)
+        if LONGITUDE in found.exits_s or _too_fast(drift_rad, hurry)
         else found.by_thruster_mps(len(scenario.thrusters))
     )
 
@@ -48,8 +51,8 @@ def _too_fast(away_rad: float, days: float) -> bool:
     return abs(math.degrees(away_rad)) > MAX_DRIFT_DEG_PER_DAY * days
 
 
-def can_arrive(scenario: Scenario, start: Start, days: float) -> bool:
-    return moving_mps(scenario, start, days, start.time_s + days * DAY_S + _SETTLED_S) is not None
+def can_arrive(scenario: Scenario, start: Start, days: float, hurry: float = 1.0) -> bool:
+    return moving_mps(scenario, start, days, start.time_s + days * DAY_S + _SETTLED_S, hurry) is not None
 
 
 def soonest_days(scenario: Scenario, start: Start, too_few: float) -> float | None:
