@@ -70,7 +70,7 @@ def find_excursions(flight: Flight) -> list[Excursion]:
         before = latest.get(axis)
         same = before is not None and start_s - before.end_s < _ONE_EPISODE_S
         reason = _lasting_cause(flight, axis, side, end_s)
-        reason = reason or (before.reason if before and same else _cause(flight, start_s))
+        reason = reason or (before.reason if before and same else _cause(flight, axis, start_s))
         latest[axis] = Excursion(axis, side, start_s, end_s, peak, reason)
         found.append(latest[axis])
     return found
@@ -105,6 +105,14 @@ def _lasting_cause(flight: Flight, axis: str, side: str, time_s: float) -> str:
     along, across = np.array(pushes)[:, 1:].T
     if axis in ("latitude", "inclination") and (abs(across) < _PUSHES).all():
         return "no healthy thruster pushes north or south"
+    steering = along[abs(across) >= _PUSHES]
+    for sign, way, back in ((1, "east", "west"), (-1, "west", "east")):
+        if (
+            axis in ("latitude", "inclination")
+            and (sign * steering >= _PUSHES).all()
+            and (sign * along > -_PUSHES).all()
+        ):
+            return f"each north-south burn also pushes {way} and no healthy thruster pushes {back}, so longitude came first"
     # A push east raises the orbit, and so drifts the satellite west.
     if side == "east" and (along < _PUSHES).all():
         return "no healthy thruster pushes east, which is what stops an eastward drift"
@@ -113,7 +121,7 @@ def _lasting_cause(flight: Flight, axis: str, side: str, time_s: float) -> str:
     return ""
 
 
-def _cause(flight: Flight, start_s: float) -> str:
+def _cause(flight: Flight, axis: str, start_s: float) -> str:
     scenario = flight.scenario
     if not flight.burns:
         return "it drifted there with no burns"
@@ -121,18 +129,18 @@ def _cause(flight: Flight, start_s: float) -> str:
         return "it had not arrived by the deadline"
     if start_s == 0:
         return "it started outside"
-    if start_s < DAY_S:
-        return "its initial orbit took it out within a day"
     since_s = max(start_s - 3 * DAY_S, 0.0)
     working = [t for t in scenario.thrusters if thrust_fraction(scenario, t.name, start_s) > 0]
-    for thruster in working:
-        spans = open_spans(scenario, thruster, since_s, start_s, np.zeros((0, 2)))
-        if overlap(spans, start_s - DAY_S, start_s) == 0:
-            return f"the rules kept {thruster.name} from firing in the day before"
+    if start_s < DAY_S and not any(failure.time_s <= start_s for failure in scenario.failures):
+        return "its initial orbit took it out within a day"
+    along_axis = 2 if axis in ("latitude", "inclination") else 1
+    able = [t for t in working if abs(t.direction_rtn[along_axis]) >= _PUSHES]
+    spans = [open_spans(scenario, thruster, since_s, start_s, np.zeros((0, 2))) for thruster in able]
+    if able and all(overlap(own, start_s - DAY_S, start_s) == 0 for own in spans):
+        return "the rules let no thruster that acts on this axis fire in the day before"
     if failed := [failure for failure in scenario.failures if failure.time_s <= start_s]:
-        last = max(failed, key=lambda failure: failure.day)
-        verb = "weakened" if last.thrust_fraction else "failed"
-        return f"{last.thruster} {verb} on day {last.day:g}, and the thrust that was left did not hold it"
+        events = [f"{f.thruster} {'weakened' if f.thrust_fraction else 'failed'} on day {f.day:g}" for f in failed]
+        return f"{' and '.join(events[-3:])}, and the thrust that was left did not hold it"
     if any(burn.thrust_n == 0 and since_s <= burn.start_s <= start_s for burn in flight.burns):
         return "a burn was missed"
     if scenario.errors.present:

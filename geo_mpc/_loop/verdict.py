@@ -8,6 +8,7 @@ import numpy as np
 from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._loop.excursions import Excursion, circle_values, find_excursions, judged_track, time_outside_s
 from geo_mpc._loop.flight import Flight
+from geo_mpc._mission.burn_table import committed_burns
 from geo_mpc._mission.rules import Violation, broken_rules
 from geo_mpc._mission.scenario import FORMAT_VERSION
 
@@ -52,6 +53,8 @@ def _violations(flight: Flight) -> list[Violation]:
     ends_s = [flight.duration_s] if flight.duration_s < flight.scenario.duration_s else []
     ends_s += [max(burn.end_s for burn in flight.burns)] if dry and flight.burns else []
     cut = {(b.thruster, b.start_s) for b in flight.commands if any(abs(b.end_s - e) < 1e-5 for e in ends_s)}
+    # Nor is the rest of a burn that was under way at the start.
+    cut |= {(b.thruster, 0.0) for b in committed_burns(flight.scenario) if b.start_s < 0 < b.end_s}
     found = [v for v in found if v.rule != "min_on_s" or (v.thruster, v.time_s) not in cut]
     # Thrust errors change what the commands would have used; the tank knows only what was flown.
     return [v for v in found if v.rule != "propellant_kg" or used_kg > (tank_kg or 0.0) + 1e-6]

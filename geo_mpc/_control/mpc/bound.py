@@ -6,15 +6,15 @@ import numpy as np
 
 from geo_mpc._base.constants import GEO_SPEED_MPS, HOUR_S
 from geo_mpc._control.mpc.limits import station_limits
+from geo_mpc._control.mpc.recovery import STEEP_PRICE
 from geo_mpc._control.mpc.season import Fence, Grids, Season
 from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
 from geo_mpc._control.mpc.solvers import solve_large
-from geo_mpc._control.mpc.strategy import STEEP_PRICE
 from geo_mpc._dynamics.linear import MODELS
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
 
 _STEP_S = HOUR_S / 2
-_GAP = 1e-4
+_GAP = 1e-5
 _INSIDE_PART = 1e-3
 
 

@@ -21,6 +21,13 @@ class Programme:
     floor: Array
     ceiling: Array
 
+    def in_units(self, size: float, worth: float) -> "Programme":
+        """The same programme, with `size` as the unit of its variables and `worth` as that of its cost."""
+        costs = self.cost * (size / worth), self.square * (size**2 / worth)
+        return Programme(
+            *costs, self.lower / size, self.upper / size, self.matrix, self.floor / size, self.ceiling / size
+        )
+
 
 class Builder:
     """Arguments broadcast against each other, and indices come back in that shape."""

@@ -43,7 +43,7 @@ class Schedule:
 
 
 class Step:
-    """Variables are the impulse added to each pulse and taken from it, its moves later and earlier, and then the slots' impulses."""
+    """Variables are the impulse added to each pulse and taken from it, its moves either way, and the slots'."""
 
     def __init__(
         self,
@@ -78,6 +78,7 @@ class Step:
         if pulses:
             self._add_timing_rules()
         self._add_crowding()
+        self._add_duty()
         self._add_daily_limit()
 
     def relaxed(self) -> Schedule:
@@ -189,10 +190,16 @@ class Step:
         first_s, last_s = np.full(len(cells), np.inf), np.full(len(cells), -np.inf)
         np.minimum.at(first_s, place, self._slots.start_s[own])
         np.maximum.at(last_s, place, self._slots.end_s[own])
-        order = np.argsort(place, kind="stable")
-        seconds = 1 / self._engines.accelerations_mps2[self._slots.thruster[own[order]]]
-        rows = Rows(np.searchsorted(place[order], np.arange(len(cells))), _EACH * self._count + own[order], seconds)
+        seconds = 1 / self._engines.accelerations_mps2[self._slots.thruster[own]]
+        rows = Rows.sums(place, _EACH * self._count + own, seconds)
         self._tactics.add_rows(rows, crowd[1] * (last_s - first_s))
+
+    def _add_duty(self) -> None:
+        group, part = self._engines.duty(self._slots)
+        own = np.flatnonzero(np.bincount(group, part * self._full_mps)[group] > 1)
+        if len(own):
+            rows = Rows.sums(np.unique(group[own], return_inverse=True)[1], _EACH * self._count + own, part[own])
+            self._tactics.add_rows(rows, np.ones(len(rows.starts)))
 
     def _add_daily_limit(self) -> None:
         if (most_s := self._engines.rules.max_firing_s_per_day) is None:

@@ -17,7 +17,7 @@ from geo_mpc._control.mpc.tactics import Cut, Variables
 from geo_mpc._mission.burns import Burn
 
 _FIRST_TRUST_S, _LARGEST_TRUST_S = 900.0, 3600.0
-_MOST_STEPS, _MOST_ADDITIONS, _MOST_RESTARTS = 14, 4, 6
+_MOST_STEPS, _MOST_ADDITIONS, _MOST_RESTARTS = 12, 4, 4
 _CLOSE_ENOUGH = 0.004  # Of the relaxed plan's propellant up to the firm time.
 _WORTH_A_RESTART = 0.5
 _USELESS = 0.5  # A slot that the relaxed plan prices this far above its worth is left out of most steps.

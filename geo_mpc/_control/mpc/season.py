@@ -53,8 +53,12 @@ class Season:
         energy: bool = False,
         pushes: Array | None = None,
         strengths: Array | float = 1.0,
+        duty: bool = False,
     ) -> None:
-        """`pushes` are rows of start, end and RTN acceleration that stand. `strengths` scale each slot's thrust."""
+        """`pushes` are rows of start, end and RTN acceleration that stand. `strengths` scale each slot's thrust.
+
+        With `duty`, no thruster fires for longer in a day than its timing rules allow.
+        """
         self._model, self._grids, self._slots = model, grids, slots
         self._builder = builder = Builder()
         stages_s, checks_s = grids.stages_s, grids.checks_s[1:]
@@ -81,6 +85,9 @@ class Season:
         self._beyond = [self._add_fence(fence) for fence in fences]
         self._add_crowding(engines)
         self._add_daily_limit(engines)
+        if duty:
+            group, part = engines.duty(slots)
+            builder.put(builder.rows(-np.inf, np.ones(group.max() + 1))[group], self._burns, part)
         self.programme = builder.finish()
 
     def states_mps(self, solution: Array) -> Array:

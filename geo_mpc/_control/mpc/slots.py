@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from geo_mpc._base.arrays import Array, spans_between
+from geo_mpc._base.constants import DAY_S
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._mission.thrusters import Thruster
@@ -25,6 +26,20 @@ class Engines:
         # Propellant falls exponentially with the sum of delta-v over exhaust speed, so that sum is the cost.
         self.best_exhaust_mps = max(t.exhaust_mps for t in scenario.thrusters)
         self.costs = np.array([self.best_exhaust_mps / t.exhaust_mps for t in thrusters])
+
+    def daily_most_s(self) -> Array:
+        """How long each thruster can fire in a day, given its longest burn, its starts and its rests."""
+        most_s = np.full(len(self.thrusters), np.inf)
+        for k, t in enumerate(self.thrusters):
+            if t.max_on_s is not None:
+                starts = min(t.max_starts_per_day or np.inf, DAY_S / (t.max_on_s + t.min_off_s))
+                most_s[k] = starts * t.max_on_s
+        return most_s
+
+    def duty(self, slots: "Slots") -> tuple[Array, Array]:
+        """For each slot, a number for its thruster and day, and the part of that day's firing that 1 m/s uses."""
+        _, group = np.unique(slots.start_s // DAY_S * len(self.thrusters) + slots.thruster, return_inverse=True)
+        return group, 1 / (self.accelerations_mps2 * self.daily_most_s())[slots.thruster]
 
     def crowd(self) -> tuple[Array, int] | None:
         """The thrusters of which only so many may fire at once, if that ever binds."""

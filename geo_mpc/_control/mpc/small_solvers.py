@@ -27,6 +27,12 @@ class Rows:
         rows, columns = np.nonzero(matrix)
         return cls(np.searchsorted(rows, np.arange(len(matrix))), columns, matrix[rows, columns])
 
+    @classmethod
+    def sums(cls, rows: Array, columns: Array, values: Array) -> "Rows":
+        """From entries whose rows are numbered from zero, with none left out."""
+        order = np.argsort(rows, kind="stable")
+        return cls(np.flatnonzero(np.diff(rows[order], prepend=-1)), columns[order], values[order])
+
 
 class Rebuilt:
     """A small programme that grows row by row, and is built anew in cvxpy for each solve."""

@@ -12,6 +12,9 @@ from geo_mpc._base.errors import SolverError
 from geo_mpc._control.mpc.programme import Programme
 
 _ROW_TOLERANCE = 1e-4
+_MOST_ITERATIONS = 80
+# Units of the variables and of the cost. A path that drifts far outside the box swamps a solver in the first.
+_UNITS = ((1.0, 1.0), (1.0, 1e3), (100.0, 1e6), (1.0, 1e5), (1e4, 1e9))
 
 
 class InfeasibleError(SolverError):
@@ -20,26 +23,35 @@ class InfeasibleError(SolverError):
 
 def solve_large(programme: Programme, gap: float, solver: str) -> tuple[Array, Array]:
     """The solution to a relative gap, and how the cost changes with each equality's right side."""
-    if solver == "direct":
-        equal, size = programme.floor == programme.ceiling, len(programme.cost)
-        interior = piqp.SparseSolver()
-        interior.settings.eps_duality_gap_rel, interior.settings.eps_abs = gap, 1e-6
-        interior.settings.max_iter = 150
-        interior.setup(
-            sparse.diags(programme.square, shape=(size, size), format="csc"),
-            programme.cost,
-            programme.matrix[equal].tocsc(),
-            programme.floor[equal],
-            programme.matrix[~equal].tocsc(),
-            programme.floor[~equal],
-            programme.ceiling[~equal],
-            programme.lower,
-            programme.upper,
-        )
-        if interior.solve() == piqp.PIQP_SOLVED and _satisfies(programme, interior.result.x):
-            duals = np.zeros(len(equal))
-            duals[equal] = -interior.result.y
-            return np.array(interior.result.x), duals
+    attempts = [(_solve_in_piqp, *units) for units in _UNITS if solver == "direct"]
+    for solve, size, worth in [*attempts, *((_solve_in_clarabel, *units) for units in _UNITS)]:
+        try:
+            solution, duals = solve(programme.in_units(size, worth), gap)
+        except SolverError as error:
+            failure = error
+        else:
+            return solution * size, duals * worth / size
+    raise SolverError(f"the plan over the seasons failed. {failure}")
+
+
+def _solve_in_piqp(programme: Programme, gap: float) -> tuple[Array, Array]:
+    equal, interior = programme.floor == programme.ceiling, piqp.SparseSolver()
+    # Thousands of steeply priced slacks, each a millionth below zero, would hide a gap of a per cent.
+    interior.settings.eps_duality_gap_rel, interior.settings.eps_abs = gap, 1e-8
+    interior.settings.max_iter = _MOST_ITERATIONS
+    links = programme.matrix[equal].tocsc(), programme.floor[equal]
+    ranges = programme.matrix[~equal].tocsc(), programme.floor[~equal], programme.ceiling[~equal]
+    square = sparse.diags(programme.square, format="csc")
+    interior.setup(square, programme.cost, *links, *ranges, programme.lower, programme.upper)
+    status = interior.solve()
+    if status != piqp.PIQP_SOLVED or not _satisfies(programme, interior.result.x):
+        raise SolverError(f"PIQP found no sound plan (status: {status}).")
+    duals = np.zeros(len(equal))
+    duals[equal] = -interior.result.y
+    return np.array(interior.result.x), duals
+
+
+def _solve_in_clarabel(programme: Programme, _gap: float) -> tuple[Array, Array]:
     return solve_in_cvxpy(programme, "CLARABEL")
 
 

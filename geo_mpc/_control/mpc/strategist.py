@@ -22,6 +22,7 @@ from geo_mpc._mission.scenario import Scenario
 _USED_PART = 0.7  # A guide drifts to the edge of the box as its end nears, so its last part is not followed.
 _SHADOW_PAD_S = 60.0
 _NEAR_REFERENCE_RAD = 0.005
+_MOST_LINEARISATIONS = 3
 _LOST_PART, _LOST_MPS = 0.3, 0.3
 _FIRST_PATIENCE_S, _LAST_PATIENCE_S = 4 * DAY_S, 32 * DAY_S
 _TROUBLED_LOOKAHEAD_S = 120 * DAY_S
@@ -72,11 +73,11 @@ class Strategist:
             again = now_s < self._solved_s + 3 * self._patience_s
             self._patience_s = min(2 * self._patience_s, _LAST_PATIENCE_S) if again else _FIRST_PATIENCE_S
             lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S) if again else lookahead_s
-        last_s = self._scenario.duration_s
-        end_s = min(max(needed_s, (now_s + lookahead_s) // STAGE_S * STAGE_S), last_s)
-        self._solve(situation, engines, end_s)
-        self._thrusters, self._solved_s = situation.thrusters, now_s
-        self._stale_s = last_s if end_s == last_s else now_s + _USED_PART * (end_s - now_s)
+        if situation.thrusters == self._thrusters and self.guide.runaway:
+            lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S)
+        self._solve(situation, engines, needed_s, lookahead_s)
+        self._thrusters, self._solved_s, end_s = situation.thrusters, now_s, self.guide.times_s[-1]
+        self._stale_s = end_s if end_s == self._scenario.duration_s else now_s + _USED_PART * (end_s - now_s)
 
     def heed(self, time_s: float, planned_mps: Array) -> None:
         """Note how far from the guide the latest plan ends."""
@@ -99,15 +100,16 @@ class Strategist:
                 return True
         return bool(abs(offsets[0, 5] - self._shift(now_s)[0]) > 4 * _NEAR_REFERENCE_RAD)
 
-    def _solve(self, situation: Situation, engines: Engines, end_s: float) -> None:
+    def _solve(self, situation: Situation, engines: Engines, needed_s: float, lookahead_s: float) -> None:
         scenario, state, sky = self._scenario, situation.state, self._propagator.sky
         now_s, station_rad = np.array([state.time_s]), scenario.station.longitude_rad
         here_rad = station_offsets(sky, station_rad, now_s, state.elements[None])[0, 5]
         away_rad = here_rad * (abs(here_rad) > _NEAR_REFERENCE_RAD)
         self._shift = self._first_shift or (lambda times_s: np.full(len(times_s), away_rad))
         self._first_shift = None
-        grid_s = grid_between(state.time_s, end_s, CELL_S)
-        for _ in range(3):
+        for _ in range(_MOST_LINEARISATIONS):
+            end_s = min(max(needed_s, (state.time_s + lookahead_s) // STAGE_S * STAGE_S), scenario.duration_s)
+            grid_s = grid_between(state.time_s, end_s, CELL_S)
             self.model = model = MODELS[scenario.controller.model](
                 self._propagator, station_rad, state.mass_kg, grid_s, self._shift
             )
@@ -124,6 +126,7 @@ class Strategist:
             if abs(path_rad - self._shift(guide.times_s))[soon].max() < _NEAR_REFERENCE_RAD:
                 break
             self._shift = _through(guide.times_s, path_rad)
+            lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S) if guide.runaway else lookahead_s
 
 
 def _through(times_s: Array, values: Array) -> Callable[[Array], Array]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, HOUR_S
-from geo_mpc._control.mpc.limits import Limit
+from geo_mpc._base.constants import EARTH_RATE_RADPS, HOUR_S
+from geo_mpc._control.mpc.limits import LATITUDE, Limit
 from geo_mpc._control.mpc.margins import Margins
+from geo_mpc._control.mpc.recovery import Terms, ease
 from geo_mpc._control.mpc.season import Fence, Grids, Season
 from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
 from geo_mpc._control.mpc.solvers import solve_large
@@ -18,9 +19,7 @@ STAGE_S = 4 * HOUR_S
 CELL_S = HOUR_S
 _NARROW_MPS = 1.0  # About ±0.02°. Inside this, motion within a day decides the cost.
 _GAP = 5e-4
-# Prices of passing a limit, for each m/s of depth at each check.
-_MARGIN_PRICE, STEEP_PRICE, _PATIENT_PRICE_PER_DAY = 3.0, 50.0, 0.1
-_GRACE_S = 3 * DAY_S
+_INSIDE_PART = 2e-3
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class Guide:
     checks_s: Array
     excess_mps: Array
     """For each limit and check, how far outside the satellite is allowed because it cannot be inside."""
+    runaway: bool
+    """Whether some limit is lost for good."""
 
     def state_mps(self, time_s: float) -> Array:
         return self.states_mps[np.abs(self.times_s - time_s).argmin()]
@@ -55,38 +56,31 @@ def make_guide(
     grids = Grids(*(grid_between(*span_s, step_s) for step_s in (STAGE_S, check_s, CELL_S)))
     checks_s, slots = grids.checks_s[1:], Slots.on_grid(grids.cells_s, open_spans)
     radii_mps = np.array([limit.radius_mps(checks_s) for limit in limits])
-    # A daily swing may peak between two checks.
     widths_mps = np.array([r - margins.guide_mps(limit, r) for limit, r in zip(limits, radii_mps, strict=True)])
-    widths_mps *= np.cos(EARTH_RATE_RADPS * check_s / 2)
+    # A daily swing may peak between two checks. Latitude is spared this, as the next burn mends it at no extra cost.
+    widths_mps[[limit.columns != LATITUDE for limit in limits]] *= np.cos(EARTH_RATE_RADPS * check_s / 2)
     dearest = engines.costs.max()
-
-    def solve(price: Array, deepest_mps: Array) -> tuple[Season, Array, Array, Array]:
+    terms = [Terms.strict(len(checks_s))] * len(limits)
+    group, part = engines.duty(slots)
+    energy, duty = tuning.objective == "energy", False
+    while True:
         fences = [
-            Fence(
-                limit, width, [(radius - width, np.minimum(_MARGIN_PRICE, price) * dearest), (depth, price * dearest)]
-            )
-            for limit, width, radius, depth in zip(limits, widths_mps, radii_mps, deepest_mps, strict=True)
+            Fence(limit, width, own.bands(radius - width, dearest))
+            for limit, width, radius, own in zip(limits, widths_mps, radii_mps, terms, strict=True)
         ]
-        season = Season(model, first_mps, grids, engines, slots, fences, tuning.objective == "energy", pushes)
+        season = Season(model, first_mps, grids, engines, slots, fences, energy, pushes, duty=duty)
         solution, duals = solve_large(season.programme, _GAP, tuning.solver)
-        return season, solution, duals, season.beyond_mps(solution) + widths_mps - radii_mps
-
-    season, solution, duals, outside_mps = solve(np.full(len(checks_s), STEEP_PRICE), np.full(len(limits), np.inf))
-    outside = outside_mps > 2e-3 * radii_mps
-    if outside.any():
-        # The quickest way back is a wasteful dash. Allow a few days, but hardly any more depth.
-        excused = _widen(outside.any(axis=0), 1, round(_GRACE_S / check_s))
-        price = np.where(excused, _PATIENT_PRICE_PER_DAY * check_s / DAY_S, STEEP_PRICE)
-        season, solution, duals, outside_mps = solve(price, 1.1 * np.maximum(outside_mps.max(axis=1), 0.0) + 1e-4)
-    reach = round(DAY_S / 2 / check_s)
-    excess_mps = np.array(
-        [_widen(row, reach, reach) for row in np.where(outside_mps > 2e-3 * radii_mps, outside_mps, 0.0)]
-    )
-    excess_mps += 0.05 * (excess_mps + radii_mps) * (excess_mps > 0)
-    return Guide(grids.stages_s, season.states_mps(solution), season.prices(duals), checks_s, excess_mps)
-
-
-def _widen(values: Array, earlier: int, later: int) -> Array:
-    """Let each value also stand for so many places before and after it, where it is the greatest."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, (later, earlier)), earlier + later + 1)
-    return windows.max(axis=1)
+        if not duty and np.bincount(group, part * season.burns_mps(solution)).max(initial=0.0) > 1.05:
+            duty = True  # These rows slow the solver and seldom bind, so they are added on need.
+            continue
+        outside_mps = season.beyond_mps(solution) + widths_mps - radii_mps
+        outside_mps *= outside_mps > _INSIDE_PART * radii_mps
+        # Pushing west lowers the orbit, which speeds a drift to the east.
+        _, along, across = engines.directions[abs(engines.directions[:, 2]) > 0.01].T
+        coupled = bool(len(across) and (along * season.states_mps(solution)[-1, 5] < 0).all())
+        if not ease(terms, limits, checks_s, outside_mps, radii_mps, coupled):
+            break
+    rows = zip(terms, outside_mps, radii_mps, strict=True)
+    excess_mps = np.array([own.excess_mps(outside, radius, check_s) for own, outside, radius in rows])
+    runaway = any(own.lost for own in terms)
+    return Guide(grids.stages_s, season.states_mps(solution), season.prices(duals), checks_s, excess_mps, runaway)

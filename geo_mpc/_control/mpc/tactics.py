@@ -124,13 +124,12 @@ class Tactics:
             return []
         peak[:, 1:] &= over_mps[:, 1:] >= over_mps[:, :-1]
         peak[:, :-1] &= over_mps[:, :-1] > over_mps[:, 1:]
-        cuts = []
-        for b, band in enumerate(self._outlook.bands):
+        cuts: list[Cut] = []
+        for b in np.flatnonzero(peak.any(axis=1)).tolist():
             samples = np.flatnonzero(peak[b])
-            away_mps = band.limit.away_mps(self._outlook.times_s[samples], path_mps[samples]) if len(samples) else []
-            for k, away in zip(samples.tolist(), away_mps, strict=True):
-                x, y, *_ = *(away / np.linalg.norm(away)).round(6).tolist(), 0.0
-                cuts.append((b, k, x, y))
+            away_mps = self._outlook.bands[b].limit.away_mps(self._outlook.times_s[samples], path_mps[samples])
+            directions = (away_mps / np.linalg.norm(away_mps, axis=1, keepdims=True)).round(6).tolist()
+            cuts += [(b, k, unit[0], unit[-1]) for k, unit in zip(samples.tolist(), directions, strict=True)]
         return [cut for cut in cuts if cut not in self._cuts]
 
     def _add_cuts(self, cuts: list[Cut]) -> None:
