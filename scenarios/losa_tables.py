@@ -1,6 +1,6 @@
 """Losa's (2007) Tables 6.4 and 6.5 and her 13 kg case, beside ours: python losa_tables.py [MISSION_DAYS]
 
-A year takes about ten minutes. A shorter mission is not scaled up, and cannot be set against her yearly sums.
+A year takes about four minutes. A shorter mission is not scaled up, and cannot be set against her yearly sums.
 """
 
 import math

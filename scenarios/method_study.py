@@ -1,6 +1,6 @@
 """Each method on each layout, and what MPC saves: python method_study.py [MISSION_DAYS] [METHOD ...]
 
-A year of every method takes about ten minutes, and a year of `classical` alone about two.
+A year of every method takes about six minutes, and a year of `classical` alone about one.
 """
 
 import sys

@@ -26,7 +26,7 @@ def refusal(scenario: Scenario, reason: str, mend: str) -> InputError:
 def _lacking(thrusters: Sequence[Thruster]) -> str:
     _, along, across = np.array([thruster.direction_rtn for thruster in thrusters]).reshape(-1, 3).T
     pushes = {"east": along, "west": -along, "across the orbit": abs(across)}
-    return ", ".join(way for way, parts in pushes.items() if not (parts > _PUSHES).any())
+    return " and ".join(way for way, parts in pushes.items() if not (parts > _PUSHES).any())
 
 
 def require_authority(scenario: Scenario, *, daily: bool) -> None:
