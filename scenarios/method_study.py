@@ -34,3 +34,5 @@ for name in ("chemical", "hybrid", "electric", "electric_failure", "ideal_wide")
         rows.append(row)
 
 print(pd.DataFrame(rows).to_string(index=False, na_rep="", float_format="{:.4g}".format))
+if days < 365:
+    print("MPC lets a short mission drift to the edge of its box for free, so these savings do not hold for a year.")
