@@ -90,6 +90,12 @@ def test_a_deadline_that_cannot_be_met_is_said(tmp_path):
     assert rows(tmp_path / "excursions.csv")[0]["reason"] == "it had not arrived by the deadline"
 
 
+def test_a_move_may_start_far_from_the_scenarios_station(tmp_path):
+    options = ("--to-longitude", 115, "--days", 8, "--hold-days", 1, "--no-report", "--out", tmp_path)
+    assert cli("relocate", "chemical", "--set", "station.longitude_deg=0", *options).exit_code == 0
+    assert geo_mpc.load_run(tmp_path).summary["from_longitude_deg"] == pytest.approx(116, abs=0.01)
+
+
 def test_latitude_is_judged_on_the_way():
     changes = {"mission.days": 30, "station.longitude_deg": 100, "relocation.deadline_day": 29}
     first = geo_mpc.propagate(load_scenario("chemical", changes))._verdict.excursions
@@ -216,6 +222,14 @@ def test_a_capped_coast_takes_the_least_propellant(tmp_path):
     assert 0.99 * least["propellant_kg"] < run.summary["propellant_kg"] < 1.25 * least["propellant_kg"]
     replayed = geo_mpc.propagate(load_scenario(tmp_path / "scenario.toml"))
     assert replayed.ok and replayed.burns.equals(run.burns)
+
+
+def test_a_coast_is_planned_round_a_committed_burn():
+    burn = {"thruster": "NW", "start": "2025-01-01T05:00:00Z", "duration_s": 900, "thrust_n": 0.2}
+    run = geo_mpc.longest_coast(load_scenario("electric", {"burns": [burn]}), window_days=(2, 4), days=10)
+    first, *rest = run._flight.burns
+    assert run.ok and run.summary["days"] == 10 and (first.start_s, first.duration_s) == (18000, 900)
+    assert rest and all(2 * 86400 <= each.start_s < each.end_s <= 4 * 86400 for each in rest)
 
 
 def test_a_window_that_comes_too_late_buys_nothing():

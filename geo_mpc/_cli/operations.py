@@ -1,5 +1,6 @@
 """The commands for the rest of life on station."""
 
+import dataclasses
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,7 +27,10 @@ def relocate(
     ] = None,
     no_report: NoReport = False,
 ) -> bool:
-    """Move to another slot within --days, and hold its box."""
+    """Move to another slot, and hold its box. Here --days is the deadline."""
+    if to_longitude is not None and request.days is not None:
+        # A scenario that is marked as a move may start at any longitude, as one with --orbit might.
+        request = dataclasses.replace(request, settings=request.settings | {"relocation.deadline_day": "1"})
     folder, scenario = request.checked_folder(), request.scenario
     with progress_bar("Moving") as progress:
         result = geo_mpc.relocate(
@@ -144,7 +148,7 @@ def _beside(request: Request, run_folder: Path) -> Path:
     folder = user_path(out, Path()).resolve()
     if folder.is_relative_to(run_folder) or run_folder.is_relative_to(folder):
         raise InputError(f"{out}: writing here would change the run's own folder. Choose another --out.")
-    return Request(request.command, request.source, out, None, {}, None, None).checked_folder()
+    return dataclasses.replace(request, out=out).checked_folder()
 
 
 def _station(text: str, mask_deg: float) -> "GroundStation":

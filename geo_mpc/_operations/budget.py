@@ -15,6 +15,7 @@ from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._loop.closed_loop import Progress
+from geo_mpc._mission.burn_table import committed_burns
 from geo_mpc._mission.loading import adjusted
 from geo_mpc._mission.operations import MAX_MOVE_DAYS
 from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario
@@ -56,6 +57,8 @@ def budget(
         "the days to simulate", min(days, YEAR_DAYS) if simulated_days is None else simulated_days, 1, days
     )
     life, listed = adjusted(scenario, {"mission.days": days, "fleet": None}), _checked(moves, days * DAY_S)
+    if any(burn.start_s >= flown_days * DAY_S for burn in committed_burns(life)):
+        raise InputError("burns: some come after the simulated days. Simulate more days, or remove them.")
     flown_s(life, None)  # Says so if the life runs past the table of the Earth's rotation.
     from geo_mpc._operations import lifetime  # Bad input need not wait for the solvers.
 

@@ -112,9 +112,6 @@ def _closed_outside(scenario: Scenario, window: Window, end_day: float) -> Scena
 def _can_last(scenario: Scenario, window: Window, end_day: float) -> bool:
     from geo_mpc._operations.outline import Start, outline  # Bad input need not wait for the solvers.
 
-    # The programme knows nothing of committed burns, so with any it rules nothing out.
-    if scenario.burns:
-        return True
     closed = _closed_outside(scenario, window, end_day)
     return not outline(closed, Start.of(closed), closed.duration_s).exits_s
 
@@ -129,7 +126,9 @@ def _planned(scenario: Scenario, window: Window, end_day: float) -> Run:
     def planner(known: Scenario) -> Mpc:
         return Mpc(dataclasses.replace(known, controller=known.controller.model_copy(update=whole)))
 
-    return Run(fly_controlled(closed, planner, closed.duration_s, None))
+    flight = fly_controlled(closed, planner, closed.duration_s, None)
+    # The window binds only new burns, so it is no rule to judge committed ones by.
+    return Run(dataclasses.replace(flight, scenario=dataclasses.replace(closed, rules=scenario.rules)))
 
 
 def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: float, free_day: float) -> Run:

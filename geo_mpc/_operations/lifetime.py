@@ -113,7 +113,8 @@ def _calibration(run: Run, flown: Entries) -> float | None:
     # The two end in different states, and the programme's prices say what the difference is worth.
     there = [np.interp(found.times_s[k], flight.trajectory.times_s, column) for column in flight.offsets.T]
     spent = flown.delta_v_mps @ costs[flown.thruster] + found.prices[k] @ (there - found.offsets[k])
-    return float(spent / planned) if len(flown.time_s) and spent > 0 and not found.exits_s else None
+    fair = len(flown.time_s) and spent > 0 and not found.exits_s and not scenario.burns
+    return float(spent / planned) if fair else None
 
 
 def _starts(scenario: Scenario, flown: Entries, thruster: Array, burns_mps: Array, samples: float) -> Array:

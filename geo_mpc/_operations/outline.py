@@ -15,6 +15,8 @@ from geo_mpc._control.mpc.solvers import solve_large
 from geo_mpc._control.mpc.strategist import eclipse_windows
 from geo_mpc._dynamics.linear import MODELS
 from geo_mpc._dynamics.station import station_offsets
+from geo_mpc._mission.burn_table import committed_burns
+from geo_mpc._mission.burns import thrust_spans
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
 
 _NARROW_S, _USUAL_S, _COARSE_S = HOUR_S * np.array([[4, 1, 1], [4, 2, 1], [8, 4, 2]])  # Stages, checks and cells.
@@ -65,7 +67,7 @@ def outline(
     shift: Callable[[Array], Array] = np.zeros_like,
     coarse: bool = False,
 ) -> Outline:
-    """It keeps the planner's margins where it can, and knows of failures ahead.
+    """It keeps the planner's margins where it can, and knows of failures ahead. Committed burns are free.
 
     In all but narrow boxes, `coarse` doubles its steps. That is quicker, and shifts the cost by about 1%.
     """
@@ -92,7 +94,9 @@ def outline(
         Fence(limit, width, [(radius - width, _MARGIN_PRICE * dearest), (np.inf, _STEEP_PRICE * dearest)])
         for limit, width, radius in zip(limits, widths_mps, radii_mps, strict=True)
     ]
-    season = Season(model, GEO_SPEED_MPS * start.offsets, grids, engines, slots, fences, strengths=parts)
+    spans = thrust_spans([b for b in committed_burns(scenario) if b.end_s > start.time_s], scenario.thrusters)
+    pushes = np.column_stack([np.maximum(spans[:, :2], start.time_s), spans[:, 2:5] / start.mass_kg])
+    season = Season(model, GEO_SPEED_MPS * start.offsets, grids, engines, slots, fences, pushes=pushes, strengths=parts)
     solution, duals = solve_large(season.programme, _GAP, scenario.controller.solver)
     outside = season.beyond_mps(solution) + widths_mps > (1 + _OUTSIDE_PART) * radii_mps
     return Outline(
