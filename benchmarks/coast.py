@@ -1,0 +1,30 @@
+"""Print the seconds of free drift through `electric`: start-up left out, the faster of two.
+
+Orekit's time for the year is the yardstick.
+"""
+
+import argparse
+from functools import partial
+
+from common import timed
+
+import geo_mpc
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("propagator", choices=("orekit", "geo_mpc"))
+    parser.add_argument("--days", type=float, default=365.0)
+    options = parser.parse_args()
+    scenario = geo_mpc.load_scenario("electric", {"mission.days": options.days})
+    if options.propagator == "orekit":
+        import orekit_peer
+
+        flights = [orekit_peer.coaster(scenario) for _ in range(2)]
+        print(min(timed(partial(fly, scenario.duration_s))[0] for fly in flights))
+    else:
+        print(timed(partial(geo_mpc.propagate, scenario), tries=2)[0])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,122 @@
+"""Deadbands, failures, errors, chained plans, random scenarios, and the other methods."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from common import HERE, ROOT, kept, table, wants_quick
+
+import geo_mpc
+
+HALF_WIDTHS_DEG = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005)
+LOST_PAIRS = (("NW", "NE"), ("NW", "SW"))  # The north pair and the west pair.
+
+
+def finished(study: geo_mpc.Study) -> list[dict[str, Any]]:
+    rows = study.to_dict("records")
+    if errors := [row["error"] for row in rows if isinstance(row["error"], str) and row["error"]]:
+        raise SystemExit(f"{len(errors)} of the study's runs failed. The first: {errors[0]}")
+    return rows
+
+
+def deadband_rows(days: float) -> Iterator[dict[str, Any]]:
+    scenario, key = geo_mpc.load_scenario("ideal_wide", {"mission.days": days}), "station.half_width_deg"
+    for row in finished(geo_mpc.sweep(scenario, {key: HALF_WIDTHS_DEG}, bound=True, progress=False)):
+        yield {
+            "Half-width": f"±{row[key]:g}°",
+            "m/s": row["delta_v_mps"],
+            "Bound, m/s": row["bound_mps"],
+            "Ratio": row["ratio_to_bound"],
+            "Box and rules": kept(row),
+        }
+
+
+def failure_rows(days: float) -> Iterator[dict[str, Any]]:
+    healthy = geo_mpc.load_scenario("electric", {"mission.days": days})
+    healthy_kg = None
+    for lost in ((), *((thruster.name,) for thruster in healthy.thrusters), *LOST_PAIRS):
+        scenario = geo_mpc.load_scenario(healthy, {"failures": [{"thruster": name, "day": days // 6} for name in lost]})
+        summary, least = geo_mpc.simulate(scenario).summary, geo_mpc.bound(scenario)
+        healthy_kg = healthy_kg or summary["propellant_kg"]
+        yield {
+            "Lost": " and ".join(lost) or "none",
+            "kg": summary["propellant_kg"],
+            "Times healthy": summary["propellant_kg"] / healthy_kg,
+            "Bound, kg": least["propellant_kg"] if least["in_box"] else "no plan holds the box",
+            "Longitude, deg": summary["max_longitude_offset_deg"],
+            "Latitude, deg": summary["max_latitude_deg"],
+            "Box and rules": kept(summary),
+        }
+
+
+def error_rows(runs: int, days: float) -> Iterator[dict[str, Any]]:
+    study = geo_mpc.montecarlo("electric_errors", runs=runs, seed=0, days=days, progress=False)
+    rows = finished(study)
+    yield {
+        "Runs": len(rows),
+        "Held the box": sum(row["in_box"] for row in rows),
+        "Kept the rules": sum(row["rules_kept"] for row in rows),
+        "Error-free kg": rows[0]["error_free_kg"],
+        "Mean ratio": study["ratio_to_error_free"].mean(),
+        "Worst ratio": study["ratio_to_error_free"].max(),
+    }
+
+
+def chain_row(name: str, weeks: int) -> dict[str, Any]:
+    scenario = geo_mpc.load_scenario(name)
+    plans = [geo_mpc.plan(scenario, days=7)]
+    with tempfile.TemporaryDirectory() as scratch:
+        for week in range(1, weeks):
+            orbit = plans[-1].save(Path(scratch, "plan"), report=False) / "trajectory.oem"
+            changes = {"mission.start": scenario.epoch.shifted(week * 7 * 86400), "spacecraft.mass_kg": None}
+            plans.append(geo_mpc.plan(geo_mpc.load_scenario(scenario, changes, orbit=orbit), days=7))
+    replay = geo_mpc.propagate(scenario, days=7 * weeks, burns=pd.concat([plan.burns for plan in plans])).summary
+    run = geo_mpc.simulate(scenario, days=7 * weeks).summary
+    return {
+        "Case": f"`{name}`",
+        "Plans, kg": replay["propellant_kg"],
+        "Run, kg": run["propellant_kg"],
+        "Ratio": replay["propellant_kg"] / run["propellant_kg"] if run["propellant_kg"] else None,
+        "Plans' box and rules": kept(replay),
+        "Run's box and rules": kept(run),
+    }
+
+
+def script(title: str, path: Path, *arguments: object) -> int:
+    """Print what a script prints, and give its exit status."""
+    words = [str(argument) for argument in arguments]
+    print(f"### {title}\n\n`python {' '.join([path.relative_to(ROOT).as_posix(), *words])}`\n\n```text", flush=True)
+    status = subprocess.call([sys.executable, path, *words])
+    print("```\n", flush=True)
+    return status
+
+
+def main() -> None:
+    quick = wants_quick(__doc__)
+    days, runs, error_days, weeks = (6, 2, 7, 2) if quick else (365, 40, 90, 12)
+    table("Deadband", f"`ideal_wide` for {days} days.", deadband_rows(days))
+    failure_days = 12 if quick else days
+    note = f"`electric` for {failure_days} days, with the loss on day {failure_days // 6}."
+    table("Failures", note, failure_rows(failure_days))
+    note = f"The first {error_days} days of `electric_errors`. Ratios are of propellant, to the run with no errors."
+    table("Errors", note, error_rows(runs, error_days))
+    note = (
+        f"{weeks} weekly plans, each from the ephemeris of the one before. Their burns are replayed as one flight, "
+        f"beside the first {7 * weeks} days of a run."
+    )
+    names = ("electric",) if quick else ("electric", "hybrid", "chemical")
+    table("Chained plans", note, (chain_row(name, weeks) for name in names))
+    statuses = [
+        script("Random scenarios", HERE / "random_scenarios.py", *(("--count", 2, "--days", 30) if quick else ())),
+        script("Methods", ROOT / "scenarios" / "method_study.py", *((70, "classical") if quick else ())),
+        script("Losa (2007)", ROOT / "scenarios" / "losa_tables.py", *((3,) if quick else ())),
+    ]
+    raise SystemExit(any(statuses))
+
+
+if __name__ == "__main__":
+    main()
