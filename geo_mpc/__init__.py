@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from geo_mpc import targeting as targeting
     from geo_mpc._base.errors import GeoMpcWarning as GeoMpcWarning
     from geo_mpc._base.errors import InputError as InputError
     from geo_mpc._base.errors import SolverError as SolverError
@@ -60,10 +61,12 @@ _HOMES = {
     "Study": "_studies.study",
     "sweep": "_studies.sweep",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "targeting"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "targeting":
+        return import_module("geo_mpc.targeting")
     if name not in _HOMES:
         raise AttributeError(f"module 'geo_mpc' has no attribute {name!r}")
     return getattr(import_module(f"geo_mpc.{_HOMES[name]}"), name)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from geo_mpc._base.arrays import Array
 from geo_mpc._dynamics.trajectory import State
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.scenario import Scenario
@@ -20,6 +21,8 @@ class Situation:
     """Those that still work, with the thrust that they have left."""
     burns: tuple[Burn, ...]
     """Commands that stand: recent burns, those under way, and any that the operator has committed."""
+    offsets: Array
+    """The estimate from the station: relative a, eccentricity vector, inclination vector and mean longitude (rad)."""
 
 
 @dataclass(frozen=True)

@@ -18,4 +18,6 @@ _METHODS = {
 
 def make_controller(scenario: Scenario) -> Controller:
     module, name = _METHODS[scenario.controller.method]
+    if scenario.relocation and scenario.controller.method == "mpc":
+        module, name = "relocation", "Relocating"
     return getattr(import_module(f"geo_mpc._control.{module}"), name)(scenario)

@@ -11,6 +11,7 @@ from geo_mpc._base.constants import DAY_S
 from geo_mpc._base.errors import InputError, suggest
 from geo_mpc._control.interface import ControllerFactory, Situation
 from geo_mpc._dynamics.propagator import Propagator
+from geo_mpc._dynamics.station import station_offsets
 from geo_mpc._dynamics.trajectory import State, Trajectory
 from geo_mpc._loop.flight import Flight
 from geo_mpc._loop.mishaps import Mishaps
@@ -60,7 +61,9 @@ def fly_closed_loop(
         healthy = _healthy(scenario, now_s) if state.mass_kg > dry_kg + 1e-6 else ()
         until_s = min([end_s, *(f.time_s for f in scenario.failures if f.time_s > now_s)])
         if healthy:
-            situation = Situation(mishaps.estimate(state), healthy, tuple(in_order(f.command for f in live)))
+            seen = mishaps.estimate(state)
+            offsets = station_offsets(truth.sky, scenario.station.longitude_rad, np.array([now_s]), seen.elements[None])
+            situation = Situation(seen, healthy, tuple(in_order(f.command for f in live)), offsets[0])
             decision = controller.plan(situation)
             if not decision.until_s >= min(now_s + 1, end_s):
                 raise InputError(f"the controller's until_s must be at least a second after {now_s} s. Raise it.")

@@ -112,7 +112,7 @@ def _lasting_cause(flight: Flight, axis: str, side: str, time_s: float) -> str:
             and (sign * steering >= _PUSHES).all()
             and (sign * along > -_PUSHES).all()
         ):
-            return f"each north-south burn also pushes {way} and no healthy thruster pushes {back}, so longitude came first"
+            return f"north-south burns also push {way} and no healthy thruster pushes {back}, so longitude came first"
     # A push east raises the orbit, and so drifts the satellite west.
     if side == "east" and (along < _PUSHES).all():
         return "no healthy thruster pushes east, which is what stops an eastward drift"

@@ -19,6 +19,8 @@ def bound(scenario: Scenario, *, days: float | None = None) -> dict[str, Any]:
     """
     require_thrusters(scenario)
     counted_s = flown_s(scenario, days)
+    if scenario.relocation:
+        raise InputError("relocation: the bound is for life on station. For a move's least cost, see its trade.csv.")
     if scenario.mission.days > MAX_BOUND_DAYS:
         raise InputError(f"mission.days: the bound takes up to {MAX_BOUND_DAYS:g} days at once. Shorten the mission.")
     from geo_mpc._control.mpc.bound import least_propellant  # Bad input need not wait for the solvers.

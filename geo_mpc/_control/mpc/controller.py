@@ -1,6 +1,6 @@
 """The controller: keeps a guide, plans the next days toward it, and checks each plan before it is flown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from geo_mpc._control.mpc.outlook import Band, Outlook
 from geo_mpc._control.mpc.pulses import Scheduler
 from geo_mpc._control.mpc.search import Search, burns_of
 from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
-from geo_mpc._control.mpc.strategist import Strategist, eclipse_windows, standing_pushes
+from geo_mpc._control.mpc.strategist import Shift, Strategist, eclipse_windows, standing_pushes
 from geo_mpc._control.mpc.strategy import STAGE_S
 from geo_mpc._dynamics.ground_track import GroundTrack
 from geo_mpc._mission.burns import Burn, thrust_spans
@@ -32,7 +32,7 @@ class Mpc:
         self,
         scenario: Scenario,
         limits: Sequence[Limit] | None = None,
-        shift: Callable[[Array], Array] | None = None,
+        shift: Shift | None = None,
     ) -> None:
         """`limits` replace the station's. `shift` is a first guess of the longitude offset (rad) over time."""
         self._scenario, self._tuning = scenario, scenario.controller
@@ -99,14 +99,12 @@ class Mpc:
         ahead_s, bands = times_s - state.time_s, []
         for limit, excess_mps in zip(self._limits, guide.excess_mps, strict=True):
             radius_mps = limit.radius_mps(times_s)
-            hard_mps = (
-                radius_mps
-                - self._margins.hard_mps(radius_mps, ahead_s)
-                + np.interp(times_s, guide.checks_s, excess_mps)
+            hard_mps = radius_mps - self._margins.hard_mps(radius_mps, ahead_s)
+            hard_mps += np.interp(times_s, guide.checks_s, excess_mps)
+            soft_mps = hard_mps - self._margins.soft_mps(
+                limit, radius_mps, ahead_s, self._margins.spare(times_s, until_s)
             )
-            bands.append(
-                Band(limit, hard_mps - self._margins.soft_mps(limit, radius_mps, ahead_s, times_s - until_s), hard_mps)
-            )
+            bands.append(Band(limit, soft_mps, hard_mps))
         phase_rad = float(np.mean(model.phase_rad(times_s) - EARTH_RATE_RADPS * ahead_s))
         outlook = Outlook(times_s, phase_rad, free_mps, bands, goal_of(guide, engines, times_s, until_s, bands))
         pushes = standing_pushes(situation, self._scenario)
@@ -134,13 +132,12 @@ class Mpc:
             over_mps = ((distance_mps - band.limit.radius_mps(times_s)) * meant)[times_s > state.time_s + _SAMPLE_S]
             if over_mps.max(initial=0.0) > 0:
                 mend = True
-                tighter_mps = (1.5 * over_mps.max() + 1e-3 * band.hard_mps) * np.minimum(
-                    (outlook.times_s - state.time_s) / HOUR_S, 1.0
-                )
+                onset = np.minimum((outlook.times_s - state.time_s) / HOUR_S, 1.0)
+                tighter_mps = onset * np.minimum(1.5 * over_mps.max() + 1e-3 * band.hard_mps, 0.02 * band.hard_mps)
                 band.hard_mps[:] -= tighter_mps
                 band.soft_mps[:] -= tighter_mps
         if mend:
             samples_s = outlook.times_s[outlook.times_s <= until_s]
             defect_mps = GEO_SPEED_MPS * track.at(samples_s) - planned_mps[: len(samples_s), 6:]
-            outlook.free_mps[: len(samples_s), 6:] += defect_mps
+            outlook.free_mps[:, 6:] += np.pad(defect_mps, ((0, len(outlook.times_s) - len(samples_s)), (0, 0)), "edge")
         return mend

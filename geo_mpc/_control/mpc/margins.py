@@ -28,18 +28,23 @@ class Margins:
         full_mps = np.minimum(_MODEL_PART * radius_mps + _MODEL_M * EARTH_RATE_RADPS, 0.1 * radius_mps)
         return full_mps * np.minimum(0.5 + ahead_s / (8 * HOUR_S), 1.0)
 
-    def soft_mps(self, limit: Limit, radius_mps: Array, ahead_s: Array, after_s: Array) -> Array:
-        """What is kept beyond that if it is cheap: for errors, and `after_s` past the next plan, for that plan."""
+    def soft_mps(self, limit: Limit, radius_mps: Array, ahead_s: Array, spare: Array | float) -> Array:
+        """What is kept beyond that if it is cheap: room for errors and, where `spare` is 1, for later plans."""
         chosen = self._scenario.controller.margin
         if chosen is not None:
             return chosen * radius_mps * np.minimum(ahead_s / (6 * HOUR_S), 1.0)
         errors_mps = self._errors_mps(limit, np.minimum(ahead_s, self._blind_s + _REACTION_S))
-        spare_mps = _GUIDE_PART * radius_mps * np.clip(after_s / (3 * HOUR_S) + 1, 0.0, 1.0)
+        spare_mps = _GUIDE_PART * radius_mps * spare
         return np.minimum(errors_mps, _MOST_PART * radius_mps) + spare_mps
 
-    def guide_mps(self, limit: Limit, radius_mps: Array) -> Array:
+    def spare(self, times_s: Array, next_plan_s: float) -> Array:
+        """Rises to 1 by the next plan, and falls to 0 in the mission's last day, after which nothing is owed."""
+        rising, falling = (times_s - next_plan_s) / (3 * HOUR_S) + 1, (self._scenario.duration_s - times_s) / DAY_S - 1
+        return np.clip(np.minimum(rising, falling), 0.0, 1.0)
+
+    def guide_mps(self, limit: Limit, radius_mps: Array, spare: Array | float = 1.0) -> Array:
         far_s = np.full(len(radius_mps), np.inf)
-        return self.hard_mps(radius_mps, far_s) + self.soft_mps(limit, radius_mps, far_s, far_s)
+        return self.hard_mps(radius_mps, far_s) + self.soft_mps(limit, radius_mps, far_s, spare)
 
     def _errors_mps(self, limit: Limit, ahead_s: Array) -> Array:
         errors, craft = self._scenario.errors, self._scenario.spacecraft

@@ -91,8 +91,15 @@ class Step:
         """By how much each slot's impulse costs more than it is worth, in the last solve."""
         return self._tactics.solver.reduced_costs()[_EACH * self._count :][: len(self._slots)]
 
-    def legal(self) -> Schedule:
-        """Settles each doubtful pulse in turn, by trying it both ways."""
+    def legal(self, insist: bool) -> Schedule:
+        """Settles each doubtful pulse in turn, by trying it both ways. To `insist` keeps every one that fits."""
+        for k in range(self._count * insist):
+            least_s = self._least_s[k]
+            self._allow(k, max(least_s, self._shortest_s[k]), self._most_s[k])
+            try:
+                self._tactics.solver.solve()
+            except InfeasibleError:
+                self._allow(k, least_s, self._most_s[k])
         answer = self._tactics.solve()
         while choices := self._doubts(answer):
             trials = []

@@ -17,7 +17,7 @@ from geo_mpc._control.mpc.tactics import Cut, Variables
 from geo_mpc._mission.burns import Burn
 
 _FIRST_TRUST_S, _LARGEST_TRUST_S = 900.0, 3600.0
-_MOST_STEPS, _MOST_ADDITIONS, _MOST_RESTARTS = 12, 4, 4
+_MOST_STEPS, _MOST_ADDITIONS, _MOST_RESTARTS = 12, 4, 5
 _CLOSE_ENOUGH = 0.004  # Of the relaxed plan's propellant up to the firm time.
 _WORTH_A_RESTART = 0.5
 _USELESS = 0.5  # A slot that the relaxed plan prices this far above its worth is left out of most steps.
@@ -50,14 +50,18 @@ class Search:
         self._good_cost = relaxed.cost + self._tolerance
         best = latest = self._from(relaxed, [])
         shunned: list[Pulse] = []
-        for _ in range(_MOST_RESTARTS):
+        for restart in range(_MOST_RESTARTS):
             if best.cost < relaxed.cost + _WORTH_A_RESTART * fuel or not latest.upset:
                 break
-            # The relaxed plan leans on pulses that the rules forbid. Find one that does without them.
-            shunned += latest.upset
             self._useful[:] = True
-            latest = self._from(self._step([], 0.0, ~self._near(shunned)).relaxed(), shunned)
-            best = min(best, latest, key=lambda schedule: schedule.cost)
+            if restart == 0:
+                # A pulse that is too strong even at its shortest may still serve, with another to offset it.
+                found = self._from(relaxed, [], insist=True)
+            else:
+                # The relaxed plan leans on pulses that the rules forbid. Find one that does without them.
+                shunned += latest.upset
+                found = latest = self._from(self._step([], 0.0, ~self._near(shunned)).relaxed(), shunned)
+            best = min(best, found, key=lambda schedule: schedule.cost)
         return best
 
     def _least_fuel(self) -> Schedule:
@@ -81,9 +85,10 @@ class Search:
         self._variables = replace(variables, lower=kept_mps * self._scheduler.smooth[slots.thruster])
         return exact
 
-    def _from(self, relaxed: Schedule, shunned: Sequence[Pulse]) -> Schedule:
+    def _from(self, relaxed: Schedule, shunned: Sequence[Pulse], insist: bool = False) -> Schedule:
         scheduler = self._scheduler
-        best = self._refined(scheduler.place(scheduler.gather(relaxed.slots, relaxed.amounts_mps, self._firm_s)))
+        wishes = scheduler.gather(relaxed.slots, relaxed.amounts_mps, self._firm_s)
+        best = self._refined(scheduler.place(wishes), insist)
         upset, tried = best.upset, [*shunned, *best.upset]
         for _ in range(_MOST_ADDITIONS):
             if best.cost < self._good_cost + self._tolerance:
@@ -95,15 +100,16 @@ class Search:
                 break
             self._useful[np.flatnonzero(usable)[offer.amounts_mps > 0]] = True
             wishes = scheduler.gather(offer.slots, offer.amounts_mps, self._firm_s)
-            best = min(best, self._refined(scheduler.place(wishes, offer.pulses)), key=lambda schedule: schedule.cost)
+            found = self._refined(scheduler.place(wishes, offer.pulses), insist)
+            best = min(best, found, key=lambda schedule: schedule.cost)
             tried += wishes
             if not wishes:
                 break
         return replace(best, upset=upset)
 
-    def _refined(self, pulses: Sequence[Pulse]) -> Schedule:
+    def _refined(self, pulses: Sequence[Pulse], insist: bool) -> Schedule:
         def step(pulses: Sequence[Pulse], trust_s: float) -> Schedule:
-            return self._step(pulses, trust_s, self._clear_of(pulses) & self._settled & self._useful).legal()
+            return self._step(pulses, trust_s, self._clear_of(pulses) & self._settled & self._useful).legal(insist)
 
         trust_s = _FIRST_TRUST_S
         first = best = step(pulses, trust_s)

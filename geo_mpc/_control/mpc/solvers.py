@@ -1,6 +1,8 @@
 """The solvers behind the planner. Each answer is checked, so a failure never passes for a plan to coast."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,33 +14,42 @@ from geo_mpc._base.errors import SolverError
 from geo_mpc._control.mpc.programme import Programme
 
 _ROW_TOLERANCE = 1e-4
-_MOST_ITERATIONS = 80
+_MOST_ITERATIONS = 60
 # Units of the variables and of the cost. A path that drifts far outside the box swamps a solver in the first.
-_UNITS = ((1.0, 1.0), (1.0, 1e3), (100.0, 1e6), (1.0, 1e5), (1e4, 1e9))
+_UNITS = ((1.0, 1.0), (1.0, 1e3), (100.0, 1e6), (1.0, 1e5), (1e3, 1e7))
 
 
 class InfeasibleError(SolverError):
     """The hard constraints cannot all hold."""
 
 
-def solve_large(programme: Programme, gap: float, solver: str) -> tuple[Array, Array]:
+def solve_large(programme: Programme, gap: float, solver: str, rescale: bool = True) -> tuple[Array, Array]:
     """The solution to a relative gap, and how the cost changes with each equality's right side."""
-    attempts = [(_solve_in_piqp, *units) for units in _UNITS if solver == "direct"]
-    for solve, size, worth in [*attempts, *((_solve_in_clarabel, *units) for units in _UNITS)]:
+    quick, careful = partial(_solve_in_piqp, gap=gap, refine=False), partial(_solve_in_piqp, gap=gap, refine=True)
+    scales = _UNITS if rescale else _UNITS[:1]
+    attempts: list[tuple[Callable[[Programme], tuple[Array, Array]], float, float]]
+    attempts = [(quick, 1.0, 1.0), *((careful, *units) for units in scales)] if solver == "direct" else []
+    if rescale or not attempts:
+        attempts += [(_solve_in_clarabel, *units) for units in scales]
+    failure = SolverError()
+    for solve, size, worth in attempts:
         try:
-            solution, duals = solve(programme.in_units(size, worth), gap)
+            solution, duals = solve(programme.in_units(size, worth))
         except SolverError as error:
             failure = error
-        else:
-            return solution * size, duals * worth / size
+            continue
+        solution = solution * size
+        # Tolerances are in the units too, so a cost far below its unit has not been resolved.
+        if worth == 1 or programme.cost @ solution > worth / 10:
+            return solution, duals * worth / size
     raise SolverError(f"the plan over the seasons failed. {failure}")
 
 
-def _solve_in_piqp(programme: Programme, gap: float) -> tuple[Array, Array]:
+def _solve_in_piqp(programme: Programme, gap: float, refine: bool) -> tuple[Array, Array]:
     equal, interior = programme.floor == programme.ceiling, piqp.SparseSolver()
     # Thousands of steeply priced slacks, each a millionth below zero, would hide a gap of a per cent.
     interior.settings.eps_duality_gap_rel, interior.settings.eps_abs = gap, 1e-8
-    interior.settings.max_iter = _MOST_ITERATIONS
+    interior.settings.max_iter, interior.settings.iterative_refinement_always_enabled = _MOST_ITERATIONS, refine
     links = programme.matrix[equal].tocsc(), programme.floor[equal]
     ranges = programme.matrix[~equal].tocsc(), programme.floor[~equal], programme.ceiling[~equal]
     square = sparse.diags(programme.square, format="csc")
@@ -51,7 +62,7 @@ def _solve_in_piqp(programme: Programme, gap: float) -> tuple[Array, Array]:
     return np.array(interior.result.x), duals
 
 
-def _solve_in_clarabel(programme: Programme, _gap: float) -> tuple[Array, Array]:
+def _solve_in_clarabel(programme: Programme) -> tuple[Array, Array]:
     return solve_in_cvxpy(programme, "CLARABEL")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from geo_mpc._astro.sky import Sky
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, GEO_SPEED_MPS
+from geo_mpc._base.errors import SolverError
 from geo_mpc._control.interface import Situation
 from geo_mpc._control.mpc.limits import LATITUDE, LONGITUDE, Limit
 from geo_mpc._control.mpc.margins import Margins
@@ -18,6 +19,8 @@ from geo_mpc._dynamics.station import station_offsets
 from geo_mpc._forces.shadow import eclipses
 from geo_mpc._mission.burns import thrust_spans
 from geo_mpc._mission.scenario import Scenario
+
+Shift = Callable[[Array], Array]  # The longitude offset (rad) that the model is made about, at given times.
 
 _USED_PART = 0.7  # A guide drifts to the edge of the box as its end nears, so its last part is not followed.
 _SHADOW_PAD_S = 60.0
@@ -54,7 +57,7 @@ class Strategist:
         propagator: Propagator,
         limits: Sequence[Limit],
         margins: Margins,
-        shift: Callable[[Array], Array] | None,
+        shift: Shift | None,
     ) -> None:
         self._scenario, self._propagator, self._limits, self._margins = scenario, propagator, limits, margins
         self._first_shift = shift
@@ -75,7 +78,8 @@ class Strategist:
             lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S) if again else lookahead_s
         if situation.thrusters == self._thrusters and self.guide.runaway:
             lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S)
-        self._solve(situation, engines, needed_s, lookahead_s)
+        self._solve(situation, engines, needed_s, lookahead_s, self._first_shift)
+        self._first_shift = None
         self._thrusters, self._solved_s, end_s = situation.thrusters, now_s, self.guide.times_s[-1]
         self._stale_s = end_s if end_s == self._scenario.duration_s else now_s + _USED_PART * (end_s - now_s)
 
@@ -100,13 +104,14 @@ class Strategist:
                 return True
         return bool(abs(offsets[0, 5] - self._shift(now_s)[0]) > 4 * _NEAR_REFERENCE_RAD)
 
-    def _solve(self, situation: Situation, engines: Engines, needed_s: float, lookahead_s: float) -> None:
+    def _solve(
+        self, situation: Situation, engines: Engines, needed_s: float, lookahead_s: float, shift: Shift | None
+    ) -> None:
         scenario, state, sky = self._scenario, situation.state, self._propagator.sky
         now_s, station_rad = np.array([state.time_s]), scenario.station.longitude_rad
         here_rad = station_offsets(sky, station_rad, now_s, state.elements[None])[0, 5]
         away_rad = here_rad * (abs(here_rad) > _NEAR_REFERENCE_RAD)
-        self._shift = self._first_shift or (lambda times_s: np.full(len(times_s), away_rad))
-        self._first_shift = None
+        self._shift = shift or (lambda times_s: np.full(len(times_s), away_rad))
         for _ in range(_MOST_LINEARISATIONS):
             end_s = min(max(needed_s, (state.time_s + lookahead_s) // STAGE_S * STAGE_S), scenario.duration_s)
             grid_s = grid_between(state.time_s, end_s, CELL_S)
@@ -117,9 +122,17 @@ class Strategist:
             shadows_s = eclipse_windows(sky, model.reference, state.time_s, end_s, engines)
             open_spans = engines.open_spans(state.time_s, end_s, shadows_s, situation.burns)
             pushes = standing_pushes(situation, scenario)
-            self.guide = guide = make_guide(
-                model, first_mps, (state.time_s, end_s), engines, self._limits, self._margins, pushes, open_spans
-            )
+            span_s, short = (state.time_s, end_s), lookahead_s <= _TROUBLED_LOOKAHEAD_S
+            try:
+                guide = make_guide(
+                    model, first_mps, span_s, engines, self._limits, self._margins, pushes, open_spans, short
+                )
+            except SolverError:
+                if short:
+                    raise
+                # A drift of many degrees swamps the solver, and so long a look at it would tell nothing.
+                return self._solve(situation, engines, needed_s, _TROUBLED_LOOKAHEAD_S, shift)
+            self.guide = guide
             # A path far from the reference needs the model made again about it.
             path_rad = guide.states_mps[:, 5] / GEO_SPEED_MPS
             soon = guide.times_s < state.time_s + _TROUBLED_LOOKAHEAD_S / 2
@@ -129,5 +142,5 @@ class Strategist:
             lookahead_s = min(lookahead_s, _TROUBLED_LOOKAHEAD_S) if guide.runaway else lookahead_s
 
 
-def _through(times_s: Array, values: Array) -> Callable[[Array], Array]:
+def _through(times_s: Array, values: Array) -> Shift:
     return lambda at_s: np.interp(at_s, times_s, values)

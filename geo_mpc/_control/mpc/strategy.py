@@ -49,14 +49,17 @@ def make_guide(
     margins: Margins,
     pushes: Array,
     open_spans: Sequence[Array],
+    rescale: bool = True,
 ) -> Guide:
+    """Without `rescale`, a path that drifts far outside the limits raises SolverError."""
     tuning = engines.scenario.controller
     narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < _NARROW_MPS
     check_s = HOUR_S if narrow else 2 * HOUR_S
     grids = Grids(*(grid_between(*span_s, step_s) for step_s in (STAGE_S, check_s, CELL_S)))
     checks_s, slots = grids.checks_s[1:], Slots.on_grid(grids.cells_s, open_spans)
     radii_mps = np.array([limit.radius_mps(checks_s) for limit in limits])
-    widths_mps = np.array([r - margins.guide_mps(limit, r) for limit, r in zip(limits, radii_mps, strict=True)])
+    spare = np.maximum(margins.spare(checks_s, -np.inf), [[limit.columns != LATITUDE] for limit in limits])
+    widths_mps = radii_mps - [margins.guide_mps(*each) for each in zip(limits, radii_mps, spare, strict=True)]
     # A daily swing may peak between two checks. Latitude is spared this, as the next burn mends it at no extra cost.
     widths_mps[[limit.columns != LATITUDE for limit in limits]] *= np.cos(EARTH_RATE_RADPS * check_s / 2)
     dearest = engines.costs.max()
@@ -69,7 +72,7 @@ def make_guide(
             for limit, width, radius, own in zip(limits, widths_mps, radii_mps, terms, strict=True)
         ]
         season = Season(model, first_mps, grids, engines, slots, fences, energy, pushes, duty=duty)
-        solution, duals = solve_large(season.programme, _GAP, tuning.solver)
+        solution, duals = solve_large(season.programme, _GAP, tuning.solver, rescale)
         if not duty and np.bincount(group, part * season.burns_mps(solution)).max(initial=0.0) > 1.05:
             duty = True  # These rows slow the solver and seldom bind, so they are added on need.
             continue
