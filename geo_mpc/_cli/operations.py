@@ -10,7 +10,7 @@ from typer import Option
 import geo_mpc
 from geo_mpc._base.bundled import user_path
 from geo_mpc._base.errors import InputError
-from geo_mpc._cli.request import NoReport, Request, command
+from geo_mpc._cli.request import NoReport, Request, command, command_whose_days_are
 from geo_mpc._cli.runs import finish
 from geo_mpc._cli.screen import progress_bar, say, show_facts, show_table, show_verdict
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geo_mpc._astro.ground_station import GroundStation
 
 
-@command
+@command_whose_days_are("The deadline: the days allowed for the move.")
 def relocate(
     request: Request,
     to_longitude: Annotated[float | None, Option(metavar="DEG", help="The new slot, in degrees east.")] = None,
@@ -27,7 +27,7 @@ def relocate(
     ] = None,
     no_report: NoReport = False,
 ) -> bool:
-    """Move to another slot, and hold its box. Here --days is the deadline."""
+    """Move to another slot within --days, and hold its box."""
     if to_longitude is not None and request.days is not None:
         # A scenario that is marked as a move may start at any longitude, as one with --orbit might.
         request = dataclasses.replace(request, settings=request.settings | {"relocation.deadline_day": "1"})
@@ -60,7 +60,7 @@ def collocate(request: Request, no_report: NoReport = False) -> bool:
     return result.ok
 
 
-@command
+@command_whose_days_are("The days to fly in closed loop, a year by default. The rest are estimated.")
 def budget(
     request: Request,
     years: Annotated[float, Option(metavar="N", help="The life, in years of 365.25 days.")] = 15,
@@ -89,7 +89,7 @@ def budget(
     return result.ok
 
 
-@command
+@command_whose_days_are("The longest coast to look for, 180 days by default and at most.")
 def coast(
     request: Request,
     window: Annotated[

@@ -79,7 +79,12 @@ def _common(
     """Only the signature is used."""
 
 
-def command(body: Callable[..., bool]) -> Callable[..., None]:
+def command_whose_days_are(meaning: str) -> Callable[[Callable[..., bool]], Callable[..., None]]:
+    """command(), where --days is not the first days of a planned mission."""
+    return functools.partial(command, days_help=meaning)
+
+
+def command(body: Callable[..., bool], days_help: str | None = None) -> Callable[..., None]:
     """Make a command of `body(request, its own options)`, which returns whether the box and rules were kept."""
 
     @guarded
@@ -98,7 +103,10 @@ def command(body: Callable[..., bool]) -> Callable[..., None]:
         changes = dict(assignment("--set", text, "station.half_width_deg=0.02") for text in settings or ())
         return body(Request(body.__name__, scenario, out, days, changes, orbit, object), **own)
 
-    first, *common = inspect.signature(_common).parameters.values()
+    shared = dict(inspect.signature(_common).parameters)
+    if days_help:
+        shared["days"] = shared["days"].replace(annotation=Annotated[float | None, Option(metavar="N", help=days_help)])
+    first, *common = shared.values()
     _, *own = inspect.signature(body).parameters.values()
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (first, *own, *common)]
     with_common.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

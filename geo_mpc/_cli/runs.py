@@ -8,7 +8,7 @@ from typer import Option
 
 import geo_mpc
 from geo_mpc._base.writing import whole_folder, write_whole
-from geo_mpc._cli.request import NoReport, Request, command
+from geo_mpc._cli.request import NoReport, Request, command, command_whose_days_are
 from geo_mpc._cli.screen import progress_bar, say, show_facts, show_table, show_verdict
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def run(
     return finish(result, folder, no_report)
 
 
-@command
+@command_whose_days_are("Only the first N days of the mission.")
 def propagate(
     request: Request,
     burns: Annotated[Path | None, Option(metavar="CSV", help="A burn table to fly as written.")] = None,
@@ -47,7 +47,7 @@ def propagate(
     return finish(result, folder, no_report) or not (burns or scenario.burns)
 
 
-@command
+@command_whose_days_are(f"The days to plan, {_PLAN_DAYS:g} by default.")
 def plan(
     request: Request,
     burns: Annotated[Path | None, Option(metavar="CSV", help="Burns that are already committed.")] = None,
@@ -60,7 +60,7 @@ def plan(
     return finish(result, folder, no_report, list_burns=True)
 
 
-@command
+@command_whose_days_are("Count only the first N days of the whole mission's best plan.")
 def bound(request: Request) -> bool:
     """Find the least propellant that any controller could use."""
     folder, scenario = request.checked_folder(), request.scenario

@@ -28,6 +28,7 @@ def comparison(runs: Mapping[str, tuple[Flight, Mapping[str, Any]]]) -> Figure:
             axes.plot(days, rows.sum(axis=0), color=colour(k), linewidth=1.4)
             axes.set_ylabel(cost.COST_LABELS[which])
         days, angles_deg = position.track_deg(flight, (0, flight.duration_s / DAY_S))
+        angles_deg[days < position.due_day(flight), 0] = 0.0  # As in the verdict: a move is no exit.
         widest[k] = np.maximum(abs(angles_deg).max(axis=0), position.half_widths_deg(flight))
         for axes, values in zip(reaches, abs(angles_deg).T, strict=True):
             edges, _, high = position.envelope(days, values, bin_days)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -21,12 +22,13 @@ from geo_mpc._output.plots.style import BAD, LIMIT, MUTED, colour, legend_above
 _AGE = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 64)))
 EVERY_SWING_DAYS = 60  # Beyond this, daily swings merge, and their envelope is drawn.
 _MOST_ORBITS = 400
+_INSTANT_DAYS = 1e-9
 
 
 def track_deg(flight: Flight, span: Span) -> tuple[Array, Array]:
     """Days, and rows of longitude offset and latitude. Every extreme is among them, so none is understated."""
     start_s, end_s = np.multiply(span, DAY_S)
-    times_s = flight.track.turning_times_s()
+    times_s = np.append(flight.track.turning_times_s(), due_day(flight) * DAY_S)
     times_s = np.union1d(times_s[(times_s > start_s) & (times_s < end_s)], np.linspace(start_s, end_s, 1000))
     return times_s / DAY_S, np.degrees(flight.track.at(times_s))
 
@@ -44,30 +46,48 @@ def half_widths_deg(flight: Flight) -> Array:
     return np.degrees(flight.scenario.station.half_widths_rad)
 
 
+def due_day(flight: Flight) -> float:
+    """The day from which longitude is judged: a move's deadline, or else the start."""
+    move = flight.scenario.relocation
+    return move.deadline_day if move else 0.0
+
+
 def draw_position(longitude: Axes, latitude: Axes, flight: Flight, span: Span) -> None:
     days, angles_deg = track_deg(flight, span)
-    for axes, values, limit in zip((longitude, latitude), angles_deg.T, half_widths_deg(flight), strict=True):
-        if span[1] - span[0] <= EVERY_SWING_DAYS:
-            axes.plot(days, values, color=colour(0), linewidth=1.0)
-            axes.plot(days, np.where(abs(values) > limit, values, np.nan), color=BAD, linewidth=1.2, marker=",")
-        else:
-            edges, low, high = envelope(days, values, days_per_bin(span))
-            band = axes.fill_between(edges, low, high, step="post", color=colour(0), alpha=0.55, linewidth=0.6)
-            for near, far, out in (
-                (low.clip(min=limit), high, high > limit),
-                (high.clip(max=-limit), low, low < -limit),
-            ):
-                if out.any():
-                    bins = np.repeat(edges, 2)[1:], np.repeat(near, 2)[:-1], np.repeat(far, 2)[:-1]
-                    axes.fill_between(*bins, where=np.repeat(out, 2)[:-1], color=BAD, linewidth=1.0)
-            if axes is longitude:
-                legend_above(axes, [band], [f"range over each {period_name(days_per_bin(span))}"])
-        for side in (-limit, limit):
-            axes.axhline(side, **LIMIT)
-        axes.set_ylim(_padded(values, limit))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    half_deg = half_widths_deg(flight)
+    _draw_angle(longitude, days, angles_deg[:, 0], half_deg[0], due_day(flight), keyed=True)
+    _draw_angle(latitude, days, angles_deg[:, 1], half_deg[1], 0.0, keyed=False)
     longitude.set_ylabel("Longitude offset (°)")
     latitude.set_ylabel("Latitude (°)")
+
+
+def _draw_angle(axes: Axes, days: Array, values: Array, limit: float, first_day: float, keyed: bool) -> None:
+    """The limit binds from `first_day`. What comes before is grey, and may run off the scale."""
+    span, judged = (days[0], days[-1]), days >= first_day - _INSTANT_DAYS
+    key: dict[str, Artist] = {}
+    if not judged.all():
+        shown = ~judged | ~np.roll(judged, 1)
+        key["the move, not judged"] = axes.plot(days[shown], values[shown], color=MUTED, linewidth=0.8)[0]
+    scale = _padded(values[judged] if judged.sum() > 1 else values, limit)
+    days, values = days[judged], values[judged]
+    if len(days) < 2 or span[1] - span[0] <= EVERY_SWING_DAYS:
+        axes.plot(days, values, color=colour(0), linewidth=1.0)
+        axes.plot(days, np.where(abs(values) > limit, values, np.nan), color=BAD, linewidth=1.2, marker=",")
+    else:
+        edges, low, high = envelope(days, values, days_per_bin(span))
+        band = axes.fill_between(edges, low, high, step="post", color=colour(0), alpha=0.55, linewidth=0.6)
+        key[f"range over each {period_name(days_per_bin(span))}"] = band
+        for near, far, out in ((low.clip(min=limit), high, high > limit), (high.clip(max=-limit), low, low < -limit)):
+            if out.any():
+                bins = np.repeat(edges, 2)[1:], np.repeat(near, 2)[:-1], np.repeat(far, 2)[:-1]
+                axes.fill_between(*bins, where=np.repeat(out, 2)[:-1], color=BAD, linewidth=1.0)
+    if keyed and key:
+        legend_above(axes, list(key.values()), list(key))
+    if len(days):
+        for side in (-limit, limit):
+            axes.axhline(side, xmin=(days[0] - span[0]) / (span[1] - span[0]), **LIMIT)
+    axes.set_ylim(scale)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
 
 
 def period_name(days: int) -> str:
@@ -75,7 +95,10 @@ def period_name(days: int) -> str:
 
 
 def draw_box(axes: Axes, flight: Flight, span: Span) -> None:
-    days, angles_deg = track_deg(flight, span)
+    """Of a move, it shows what follows the deadline, unless the span ends sooner."""
+    due = due_day(flight)
+    cut = span[0] < due < span[1] - _INSTANT_DAYS
+    days, angles_deg = track_deg(flight, (due, span[1]) if cut else span)
     half_deg = half_widths_deg(flight)
     orbit = (days - span[0]).astype(int)
     # A long run shows an even sample of its orbits, and those that reach furthest.
@@ -90,7 +113,8 @@ def draw_box(axes: Axes, flight: Flight, span: Span) -> None:
     axes.set(xlim=_padded(angles_deg[:, 0], half_deg[0]), ylim=_padded(angles_deg[:, 1], half_deg[1]))
     axes.set(xlabel=f"Degrees east of {_slot(flight)}", ylabel="Latitude (°)")
     axes.locator_params(nbins=4, steps=[1, 2, 2.5, 5, 10])
-    caption(axes, "Track in the box")
+    moving = not cut and span[0] < due
+    caption(axes, "Track during the move" if moving else f"Track from day {due:g}" if cut else "Track in the box")
 
 
 def draw_vectors(eccentricity: Axes, inclination: Axes, flight: Flight, span: Span) -> None:
