@@ -88,7 +88,7 @@ def finish(result: "Run", folder: Path, no_report: bool, *, list_burns: bool = F
     facts = {
         "Scenario": f"{summary['name']}, {summary['days']:.4g} days from {summary['start_utc'][:16]}Z",
         "Propellant": f"{summary['propellant_kg']:.5g} kg",
-        "Delta-v": f"{summary['delta_v_mps']:.5g} m/s in {summary['burns']} burns",
+        "Delta-v": f"{summary['delta_v_mps']:.5g} m/s in {summary['burns']} burn{'s' * (summary['burns'] != 1)}",
         "Longitude": f"within {summary['max_longitude_offset_deg']:.4g}° of {station.longitude_deg:g}° east "
         f"(box ±{station.longitude_half_width_deg:g}°)",
         "Latitude": f"within {summary['max_latitude_deg']:.4g}° (box ±{station.latitude_half_width_deg:g}°)",
