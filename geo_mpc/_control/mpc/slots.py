@@ -74,10 +74,14 @@ class Slots:
     end_s: Array
 
     @classmethod
-    def on_grid(cls, grid_s: Array, open_spans: Sequence[Array]) -> "Slots":
+    def on_grid(cls, grid_s: Array, open_spans: Sequence[Array], finest: int = 1) -> "Slots":
+        """A thruster that is seldom open has each cell cut in up to `finest` slots, as each chance then counts."""
         parts = [np.zeros((4, 0))]
         for thruster, spans in enumerate(open_spans):
-            cuts_s = np.union1d(grid_s, spans.ravel())
+            open_part = np.diff(spans).sum() / (grid_s[-1] - grid_s[0])
+            pieces = round(1 / max(open_part, 1 / finest))
+            fine_s = grid_s[:-1, None] + np.diff(grid_s)[:, None] * np.arange(pieces) / pieces
+            cuts_s = np.union1d(np.append(fine_s, grid_s[-1]), spans.ravel())
             middles_s = (cuts_s[:-1] + cuts_s[1:]) / 2
             inside = (np.searchsorted(spans.ravel(), middles_s) % 2 == 1) & (np.diff(cuts_s) >= _SHORTEST_SLOT_S)
             cells = np.searchsorted(grid_s, middles_s) - 1

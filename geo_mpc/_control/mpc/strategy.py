@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import EARTH_RATE_RADPS, HOUR_S
+from geo_mpc._base.constants import EARTH_RATE_RADPS
 from geo_mpc._control.mpc.limits import LATITUDE, Limit
 from geo_mpc._control.mpc.margins import Margins
 from geo_mpc._control.mpc.recovery import Terms, ease
@@ -15,8 +15,9 @@ from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
 from geo_mpc._control.mpc.solvers import solve_large
 from geo_mpc._dynamics.linear import LinearModel
 
-STAGE_S = 4 * HOUR_S
-CELL_S = HOUR_S
+# On whole hours, a cell would face the node squarely every 15 days, and the guide would burn in bursts then.
+CELL_S = 59 * 60.0
+STAGE_S = 4 * CELL_S
 _NARROW_MPS = 1.0  # About ±0.02°. Inside this, motion within a day decides the cost.
 _GAP = 5e-4
 _INSIDE_PART = 2e-3
@@ -54,9 +55,9 @@ def make_guide(
     """Without `rescale`, a path that drifts far outside the limits raises SolverError."""
     tuning = engines.scenario.controller
     narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < _NARROW_MPS
-    check_s = HOUR_S if narrow else 2 * HOUR_S
+    check_s = CELL_S if narrow else 2 * CELL_S
     grids = Grids(*(grid_between(*span_s, step_s) for step_s in (STAGE_S, check_s, CELL_S)))
-    checks_s, slots = grids.checks_s[1:], Slots.on_grid(grids.cells_s, open_spans)
+    checks_s, slots = grids.checks_s[1:], Slots.on_grid(grids.cells_s, open_spans, finest=6)
     radii_mps = np.array([limit.radius_mps(checks_s) for limit in limits])
     spare = np.maximum(margins.spare(checks_s, -np.inf), [[limit.columns != LATITUDE] for limit in limits])
     widths_mps = radii_mps - [margins.guide_mps(*each) for each in zip(limits, radii_mps, spare, strict=True)]

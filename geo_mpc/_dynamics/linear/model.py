@@ -37,7 +37,9 @@ class LinearModel(ABC):
         self._srp_m2pkg = propagator.srp_m2 / mass_kg
         start_s, end_s = grid_s[0], grid_s[-1]
         self.eclipses_s = eclipses(propagator.sky, self.reference, start_s, end_s)
-        cuts_s = [grid_s, np.arange(start_s // HOUR_S, end_s / HOUR_S) * HOUR_S, shadow_cuts_s(self.eclipses_s)]
+        cuts_s = [grid_s, shadow_cuts_s(self.eclipses_s)]
+        if np.diff(grid_s).max() > HOUR_S:
+            cuts_s.append(np.arange(start_s // HOUR_S, end_s / HOUR_S) * HOUR_S)
         self.nodes_s = np.unique(np.clip(np.concatenate(cuts_s), start_s, end_s))
         self._tabulate()
 
