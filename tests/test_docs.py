@@ -195,3 +195,11 @@ def test_the_rooms_are_listed_in_the_order_that_is_enforced():
     layers = PROJECT["tool"]["importlinter"]["contracts"][0]["layers"]
     listed = re.findall(r"^\| `(\w+)`", sections("architecture.md")["The rooms"], re.MULTILINE)
     assert listed == [layer.strip("()") for layer in reversed(layers)]
+
+
+@pytest.mark.parametrize(
+    ("command", "meaning"),
+    [("run", "first N days"), ("plan", "to plan"), ("relocate", "deadline"), ("budget", "to fly"), ("coast", "coast")],
+)
+def test_the_help_says_what_days_means_for_that_command(command, meaning):
+    assert meaning in next(parameter.help for parameter in COMMANDS[command].params if parameter.name == "days")
