@@ -86,6 +86,7 @@ def run_line(line):
         result = CliRunner().invoke(app, shortened(words[1:]), catch_exceptions=False)
         assert result.exit_code == 0, f"{line}\n{result.output}"
         return
+    assert "geo-mpc" not in words, f"this command would go unchecked: {line}"
     for extras in re.findall(r"(?:\.|geo-mpc)\[([\w,]+)\]", line):
         assert set(extras.split(",")) <= set(PROJECT["project"]["optional-dependencies"]), line
     for script in (word for word in words if word.endswith(".py")):
@@ -107,7 +108,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             geo_mpc.load_scenario(tomllib.loads(read(ROOT / "scenarios/electric.toml")) | tomllib.loads(body))
         elif language != "text":
             assert language in (None, "", "sh", "bash"), f"a {language} block would go unchecked"
-            for line in body.replace("\\\n", " ").splitlines():
+            for line in re.split(r"\n|&&", body.replace("\\\n", " ")):
                 run_line(line)
 
 
