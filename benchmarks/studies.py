@@ -99,7 +99,7 @@ def main() -> None:
     quick = wants_quick(__doc__)
     days, runs, error_days, weeks = (6, 2, 7, 2) if quick else (365, 40, 90, 12)
     table("Deadband", f"`ideal_wide` for {days} days.", deadband_rows(days))
-    failure_days = 12 if quick else days
+    failure_days = 30 if quick else days
     note = f"`electric` for {failure_days} days, with the loss on day {failure_days // 6}."
     table("Failures", note, failure_rows(failure_days))
     note = f"The first {error_days} days of `electric_errors`. Ratios are of propellant, to the run with no errors."
