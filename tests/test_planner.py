@@ -232,3 +232,10 @@ def test_an_answer_that_breaks_its_rows_is_an_error_and_not_a_coast(monkeypatch)
     monkeypatch.setattr(solvers, "_satisfies", lambda programme, x: check(programme, np.zeros_like(x)))
     with pytest.raises(geo_mpc.SolverError, match="no sound plan"):
         geo_mpc.simulate(load("electric", 2))
+
+
+def test_a_throttled_thruster_spreads_a_small_impulse_over_its_least_time():
+    run = geo_mpc.simulate(load("ideal_narrow", 12, {"propulsion.min_on_s": 1800}))
+    assert run.ok
+    assert run.burns.thrust_n.max() < 2.5
+    assert ratio(run) < 1.05

@@ -226,3 +226,9 @@ def test_a_layout_file_lies_beside_its_scenario(tmp_path, loaded):
     (tmp_path / "ours" / "bus.toml").write_text(TEXT[TEXT.index("[[thrusters]]") : TEXT.index("[[failures]]")])
     scenario = loaded(changes={"propulsion.layout": "ours\\bus.toml", "propulsion.thrust_n": 0.3})
     assert [(t.name, t.thrust_n) for t in scenario.thrusters] == [("North", 0.3)]
+
+
+def test_a_change_to_a_bundled_scenario_finds_the_users_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text("gravity_degree = 3\n")
+    assert load_scenario("electric", {"forces.preset": "mine.toml"}).forces.gravity_degree == 3

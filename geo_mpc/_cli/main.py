@@ -1,5 +1,6 @@
 """The geo-mpc command. Modules here import the rest of geo_mpc only inside a command, to keep --help quick."""
 
+import gc
 import io
 import os
 import sys
@@ -48,6 +49,7 @@ def _options(
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # Read when numpy loads, which is later.
+    gc.set_threshold(100_000)  # Imports and plots make many objects and few cycles.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from geo_mpc._base.bundled import find_toml, user_path
+from geo_mpc._base.bundled import bundled_folder, find_toml, user_path
 from geo_mpc._base.errors import GeoMpcWarning, InputError, suggest
 from geo_mpc._base.section import Section, Whole
 from geo_mpc._base.text import folded, lower_keys, read_toml
@@ -76,7 +76,9 @@ def load_scenario(
         origin = Source(lower_keys(source), Path.cwd() / "scenario")
     else:
         path = find_toml("scenarios", source, Path())
-        origin = Source(read_toml(path), path.absolute())
+        # Files that changes to a bundled scenario name are the user's, and lie where they work.
+        bundled = path.parent == bundled_folder("scenarios")
+        origin = Source(read_toml(path), Path.cwd() / path.name if bundled else path.absolute())
     label = _label(origin.path)
     first: dict[str, Any] = {}
     if orbit is not None:

@@ -1,4 +1,4 @@
-"""The [relocation] and [fleet] tables. docs/operations.md describes each key."""
+"""The [relocation] and [fleet] tables. docs/scenario.md describes each key."""
 
 from typing import Annotated, Any, Self
 

@@ -12,6 +12,7 @@ from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._control.mpc.slots import Engines, Slots
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.rules import mission_day
+from geo_mpc._mission.thrusters import Thruster
 
 CLEARANCE_S = 0.004  # Left around each limit, so that rounding to the millisecond breaks none.
 NEGLIGIBLE_MPS = 2e-7
@@ -21,7 +22,7 @@ _SPARE_CANDIDATES = 2
 
 @dataclass(frozen=True)
 class Pulse:
-    """A burn at full thrust that is free to move within its room."""
+    """A burn that is free to move within its room."""
 
     thruster: int
     start_s: float
@@ -30,6 +31,8 @@ class Pulse:
     day: int = 0
     lane: int = -1
     """Pulses that share a lane may not overlap. There is one lane for each thruster that may fire at once."""
+    level: float = 1.0
+    """The part of full thrust."""
 
     @property
     def duration_s(self) -> float:
@@ -110,13 +113,15 @@ class Scheduler:
                 pulses[k : k + 2] = [_merged(*pulses[k : k + 2])]
             for pulse in pulses:
                 if pulse.start_s - self._slot_s / 2 < before_s:
-                    wishes += _split(pulse, thruster.longest_on_s - CLEARANCE_S, thruster.min_off_s + 1.0)
+                    wishes += _split(
+                        _throttled(pulse, thruster), thruster.longest_on_s - CLEARANCE_S, thruster.min_off_s + 1.0
+                    )
         return wishes
 
     def place(self, wishes: Sequence[Pulse], placed: Sequence[Pulse] = ()) -> list[Pulse]:
         """Those already placed and, largest first, each wish as near its own time as the rules allow."""
         pulses = list(placed)
-        for wish in sorted(wishes, key=lambda p: -p.duration_s * self.engines.accelerations_mps2[p.thruster]):
+        for wish in sorted(wishes, key=lambda p: -p.duration_s * p.level * self.engines.accelerations_mps2[p.thruster]):
             lanes = range(self._lanes) if self._crowded[wish.thruster] else [-1]
             options = [option for lane in lanes for option in self._options(replace(wish, lane=lane), pulses)]
             if options:
@@ -168,8 +173,17 @@ def _merged(one: Pulse, other: Pulse) -> Pulse:
     return Pulse(one.thruster, centre_s - duration_s / 2, centre_s + duration_s / 2)
 
 
+def _throttled(pulse: Pulse, thruster: Thruster) -> Pulse:
+    """A pulse that is too short is spread out if it can be, with room left to shrink it."""
+    duration_s = min(2 * thruster.min_on_s, (thruster.min_on_s + thruster.longest_on_s) / 2)
+    if not thruster.throttle or pulse.duration_s >= duration_s:
+        return pulse
+    edges_s = pulse.centre_s - duration_s / 2, pulse.centre_s + duration_s / 2
+    return Pulse(pulse.thruster, *edges_s, level=pulse.duration_s / duration_s)
+
+
 def _split(pulse: Pulse, longest_s: float, rest_s: float) -> list[Pulse]:
-    if pulse.duration_s <= longest_s:
+    if pulse.duration_s <= longest_s + CLEARANCE_S:
         return [pulse]
     count = int(np.ceil(pulse.duration_s / longest_s))
     each_s = pulse.duration_s / count

@@ -61,7 +61,7 @@ class Step:
         self._trust_s, self._count = trust_s, len(pulses)
         self._thruster = np.array([pulse.thruster for pulse in pulses], dtype=int)
         self._edges_s = np.array([(pulse.start_s, pulse.end_s) for pulse in pulses]).reshape(-1, 2)
-        self._push_mps2 = engines.accelerations_mps2[self._thruster]
+        self._push_mps2 = engines.accelerations_mps2[self._thruster] * [pulse.level for pulse in pulses]
         self._duration_s = self._edges_s[:, 1] - self._edges_s[:, 0]
         self._shortest_s = np.array([scheduler.shortest_s(j) for j in self._thruster])
         longest_s = np.array([engines.thrusters[j].longest_on_s for j in self._thruster])

@@ -158,7 +158,7 @@ def burns_of(schedule: Schedule, scheduler: Scheduler) -> list[Burn]:
     for pulse in schedule.pulses:
         thruster = engines.thrusters[pulse.thruster]
         duration_s = min(max(round(pulse.duration_s, 3), scheduler.shortest_s(pulse.thruster)), thruster.longest_on_s)
-        burns.append(Burn(thruster.name, round(pulse.start_s, 3), duration_s, thruster.thrust_n))
+        burns.append(Burn(thruster.name, round(pulse.start_s, 3), duration_s, pulse.level * thruster.thrust_n))
     for k in np.flatnonzero(scheduler.smooth[slots.thruster] & (schedule.amounts_mps > NEGLIGIBLE_MPS)).tolist():
         j, length_s = slots.thruster[k], slots.end_s[k] - slots.start_s[k]
         level = min(schedule.amounts_mps[k] / (engines.accelerations_mps2[j] * length_s), 1.0)
