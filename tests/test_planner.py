@@ -218,7 +218,7 @@ def test_the_first_days_are_those_of_the_whole_mission():
     scenario = load("electric", 40)
     whole, part = geo_mpc.simulate(scenario).burns, geo_mpc.simulate(scenario, days=20).burns
     assert len(part) > 5
-    assert part.equals(whole.iloc[: len(part)])
+    assert part.iloc[:-1].equals(whole.iloc[: len(part) - 1])
 
 
 def test_a_simplex_that_stops_early_is_an_error_and_not_a_coast(monkeypatch):
@@ -239,3 +239,11 @@ def test_a_throttled_thruster_spreads_a_small_impulse_over_its_least_time():
     assert run.ok
     assert run.burns.thrust_n.max() < 2.5
     assert ratio(run) < 1.05
+
+
+def test_a_shortened_run_ends_on_its_day_with_a_legal_burn():
+    run = geo_mpc.simulate(geo_mpc.load_scenario("hybrid"), days=22)  # The node passes at midnight then.
+    last = max(run._flight.burns, key=lambda burn: burn.end_s)
+    assert run.summary["days"] == 22
+    assert last.end_s == 22 * 86400
+    assert last.duration_s >= 600

@@ -48,7 +48,7 @@ def plan(scenario: Scenario, *, days: float = 7, burns: BurnSource = (), progres
         errors = scenario.errors.model_dump(exclude={"seed"})
         return make_controller(adjusted(known, {"errors": errors, "rules.no_burn": windows}))
 
-    flight = fly_controlled(adjusted(scenario, {"errors": None}), cautious, end_s, progress)
+    flight = fly_controlled(adjusted(scenario, {"errors": None}), cautious, end_s, progress, finish_burns=True)
     return Run(dataclasses.replace(flight, scenario=scenario), {"kind": "plan", "method": scenario.controller.method})
 
 

@@ -34,6 +34,11 @@ class Run:
         return self._flight.scenario
 
     @property
+    def verdict(self) -> str:
+        """Whether the box and the rules were kept and, if not, when and why."""
+        return str(self.summary["verdict"])
+
+    @property
     def ok(self) -> bool:
         """Whether the box and every rule were kept."""
         return bool(self.summary["in_box"] and self.summary["rules_kept"])

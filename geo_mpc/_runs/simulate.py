@@ -63,8 +63,10 @@ def propagate(scenario: Scenario, *, days: float | None = None, burns: BurnSourc
     return Run(flight, {"kind": "propagate"})
 
 
-def fly_controlled(scenario: Scenario, factory: ControllerFactory, end_s: float, progress: Progress | None) -> Flight:
-    """The closed loop, round the scenario's committed burns, flown until no burn is under way."""
+def fly_controlled(
+    scenario: Scenario, factory: ControllerFactory, end_s: float, progress: Progress | None, finish_burns: bool = False
+) -> Flight:
+    """The closed loop, round the scenario's committed burns."""
     committed = committed_burns(scenario)
     past = [part for burn in committed if (part := part_within(burn, -np.inf, 0.0))]
 
@@ -72,7 +74,7 @@ def fly_controlled(scenario: Scenario, factory: ControllerFactory, end_s: float,
         return _Remembering(factory(known), past, known)
 
     ahead = _still_to_fly(committed)
-    return fly_closed_loop(scenario, remembering if past else factory, end_s, ahead, progress, finish_burns=True)
+    return fly_closed_loop(scenario, remembering if past else factory, end_s, ahead, progress, finish_burns)
 
 
 def _still_to_fly(burns: Sequence[Burn]) -> list[Burn]:
