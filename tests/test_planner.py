@@ -1,5 +1,6 @@
 """The model predictive controller in closed loop, judged on the nonlinear propagator."""
 
+import dataclasses
 import itertools
 import sys
 from pathlib import Path
@@ -9,7 +10,8 @@ import numpy as np
 import pytest
 
 import geo_mpc
-from geo_mpc._control.mpc import solvers
+from geo_mpc._astro import iers, sky
+from geo_mpc._control.mpc import solvers, unknown_earth
 from geo_mpc._control.mpc.controller import Mpc
 from geo_mpc._dynamics.trajectory import State
 from geo_mpc._mission.scenario import initial_state
@@ -247,3 +249,19 @@ def test_a_shortened_run_ends_on_its_day_with_a_legal_burn():
     assert run.summary["days"] == 22
     assert last.end_s == 22 * 86400
     assert last.duration_s >= 600
+
+
+def test_past_the_iers_table_the_box_holds_with_no_earth_orientation_too(monkeypatch):
+    # Fixed values, as the table's last ones change with each release: UT1 - UTC = -0.4 s, and a large wobble.
+    def held(mjd_utc):
+        return np.tile([-0.4 - iers.leap_seconds()[1][-1], 1e-5, -1e-5], (len(mjd_utc), 1))
+
+    def zero(mjd_utc):
+        return held(mjd_utc) * [1, 0, 0] + [0.4, 0, 0]
+
+    monkeypatch.setattr(sky, "earth_orientation", held)
+    monkeypatch.setattr(unknown_earth, "earth_orientation", held)
+    run = geo_mpc.simulate(load("ideal_narrow", 30, {"mission.start": "2080-05-01", "initial": None}))
+    assert run.ok
+    monkeypatch.setattr(sky, "earth_orientation", zero)
+    assert geo_mpc.Run(dataclasses.replace(run._flight)).ok

@@ -45,10 +45,13 @@ def _say_table_ended(last_mjd: int) -> None:
     )
 
 
+def last_table_mjd() -> int:
+    return int(float(_daily_lines()[-1][7:15]))
+
+
 def warn_if_past_table(mjd_utc: float) -> None:
-    last_mjd = int(float(_daily_lines()[-1][7:15]))
-    if mjd_utc > last_mjd:
-        _say_table_ended(last_mjd)
+    if mjd_utc > last_table_mjd():
+        _say_table_ended(last_table_mjd())
 
 
 def earth_orientation(mjd_utc: Array) -> Array:
