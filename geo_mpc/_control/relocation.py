@@ -10,12 +10,11 @@ from geo_mpc._base.constants import DAY_S, HOUR_S
 from geo_mpc._control.interface import Decision, Situation
 from geo_mpc._control.mpc.controller import Mpc
 from geo_mpc._control.mpc.limits import LONGITUDE, Limit, station_limits
-from geo_mpc._dynamics.station import station_offsets
-from geo_mpc._mission.scenario import Scenario, nominal_propagator
+from geo_mpc._mission.scenario import Scenario
 from geo_mpc._mission.sections import NoBurn, Station
 
 STAY_S = 30 * DAY_S  # The planner looks at least this far past the arrival, so that it arrives able to stay.
-_CHECK_S = 2 * HOUR_S  # The guide's limits hold at multiples of this.
+_CHECK_S = 2 * HOUR_S  # The box closes at a multiple of this, where an outline checks its limits.
 _PACE = 0.9
 _WIDER, _WIDE_RAD = 1.2, np.radians(3.0)  # So that no margin reaches the satellite, and hurries it.
 
@@ -39,7 +38,7 @@ def phasing_path(away_rad: float, start_s: float, arrival_s: float) -> Callable[
 def paced(scenario: Scenario) -> Scenario:
     """The scenario with a daily limit on firing that its thrusters can keep up while they all push one way.
 
-    A guide knows nothing of starts and rests, and would otherwise leave its braking too late.
+    A guide counts only each thruster's time in a day, not when it may start, so this keeps some time in hand.
     """
     most_s = scenario.rules.max_firing_s_per_day or np.inf
     for way in (1, -1):
@@ -59,7 +58,6 @@ class Relocating:
         assert scenario.relocation is not None
         self._arrival_s = (scenario.relocation.arrival_day or scenario.relocation.deadline_day) * DAY_S
         self._scenario = _looking_to(scenario, self._arrival_s + STAY_S)
-        self._sky = nominal_propagator(scenario).sky
         self._keeper: Mpc | None = None
 
     def plan(self, situation: Situation) -> Decision:
@@ -69,8 +67,7 @@ class Relocating:
             return self._keeper.plan(situation)
         # A fast drift is slightly nonlinear, and an open limit never tells a guide that it is lost. So each plan
         # on the way gets a new guide, which need see no further than the first weeks on station.
-        now_s = np.array([state.time_s])
-        away_rad = station_offsets(self._sky, scenario.station.longitude_rad, now_s, state.elements[None])[0, 5]
+        away_rad = situation.offsets[5]
         ahead_days = (self._arrival_s + STAY_S - state.time_s) / DAY_S + 1
         tuning = scenario.controller.model_copy(update={"lookahead_days": ahead_days})
         return Mpc(

@@ -9,22 +9,19 @@ from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR_S
 from geo_mpc._control.mpc.limits import Limit, station_limits
 from geo_mpc._control.mpc.margins import Margins
+from geo_mpc._control.mpc.recovery import MARGIN_PRICE, STEEP_PRICE
 from geo_mpc._control.mpc.season import Fence, Grids, Season
 from geo_mpc._control.mpc.slots import Engines, Slots, grid_between
 from geo_mpc._control.mpc.solvers import solve_large
-from geo_mpc._control.mpc.strategist import eclipse_windows
+from geo_mpc._control.mpc.strategist import eclipse_windows, standing_pushes
+from geo_mpc._control.mpc.strategy import GAP, INSIDE_PART, NARROW_MPS
 from geo_mpc._dynamics.linear import MODELS
 from geo_mpc._dynamics.station import station_offsets
 from geo_mpc._mission.burn_table import committed_burns
-from geo_mpc._mission.burns import thrust_spans
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
 
 _NARROW_S, _USUAL_S, _COARSE_S = HOUR_S * np.array([[4, 1, 1], [4, 2, 1], [8, 4, 2]])  # Stages, checks and cells.
 STAGE_S = 8 * HOUR_S  # Every outline has a state at multiples of this.
-_NARROW_MPS = 1.0  # Inside this, motion within a day decides the cost, and is checked every cell.
-_GAP = 5e-4
-_MARGIN_PRICE, _STEEP_PRICE = 3.0, 50.0
-_OUTSIDE_PART = 2e-3
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ def outline(
     In all but narrow boxes, `coarse` doubles its steps. That is quicker, and shifts the cost by about 1%.
     """
     limits, span_s = limits or station_limits(scenario.station), (start.time_s, end_s)
-    narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < _NARROW_MPS
+    narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < NARROW_MPS
     stage_s, check_s, cell_s = _NARROW_S if narrow else _COARSE_S if coarse else _USUAL_S
     grids = Grids(*(grid_between(*span_s, step_s) for step_s in (stage_s, check_s, cell_s)))
     propagator = nominal_propagator(scenario)
@@ -91,14 +88,13 @@ def outline(
     widths_mps = np.array([r - margins.guide_mps(limit, r) for limit, r in zip(limits, radii_mps, strict=True)])
     widths_mps *= np.cos(EARTH_RATE_RADPS * check_s / 4)  # A daily swing peaks between checks, by this on average.
     fences = [
-        Fence(limit, width, [(radius - width, _MARGIN_PRICE * dearest), (np.inf, _STEEP_PRICE * dearest)])
+        Fence(limit, width, [(radius - width, MARGIN_PRICE * dearest), (np.inf, STEEP_PRICE * dearest)])
         for limit, width, radius in zip(limits, widths_mps, radii_mps, strict=True)
     ]
-    spans = thrust_spans([b for b in committed_burns(scenario) if b.end_s > start.time_s], scenario.thrusters)
-    pushes = np.column_stack([np.maximum(spans[:, :2], start.time_s), spans[:, 2:5] / start.mass_kg])
+    pushes = standing_pushes(committed_burns(scenario), scenario, start.time_s, start.mass_kg)
     season = Season(model, GEO_SPEED_MPS * start.offsets, grids, engines, slots, fences, pushes=pushes, strengths=parts)
-    solution, duals = solve_large(season.programme, _GAP, scenario.controller.solver)
-    outside = season.beyond_mps(solution) + widths_mps > (1 + _OUTSIDE_PART) * radii_mps
+    solution, duals = solve_large(season.programme, GAP, scenario.controller.solver)
+    outside = season.beyond_mps(solution) + widths_mps > (1 + INSIDE_PART) * radii_mps
     return Outline(
         grids.stages_s,
         season.states_mps(solution) / GEO_SPEED_MPS,

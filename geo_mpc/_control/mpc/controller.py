@@ -108,7 +108,7 @@ class Mpc:
             bands.append(Band(limit, soft_mps, hard_mps))
         phase_rad = float(np.mean(model.phase_rad(times_s) - EARTH_RATE_RADPS * ahead_s))
         outlook = Outlook(times_s, phase_rad, free_mps, bands, goal_of(guide, engines, times_s, until_s, bands))
-        pushes = standing_pushes(situation, self._scenario)
+        pushes = standing_pushes(situation.burns, self._scenario, state.time_s, state.mass_kg)
         if len(pushes):
             free_mps += outlook.change_mps(outlook.spans(pushes[:, :2], pushes[:, 2:]))
         return outlook

@@ -11,7 +11,7 @@ from geo_mpc._control.mpc.limits import LONGITUDE, Limit
 
 # Prices are m/s of delta-v for each m/s of depth. Pairs are for other limits, then for longitude.
 STEEP_PRICE = 50.0  # At each check.
-_MARGIN_PRICE = 3.0  # At each check, for using the margin.
+MARGIN_PRICE = 3.0  # At each check, for using the margin.
 _PATIENT_PRICE_PER_DAY = (0.1, 0.02)  # Brings a satellite back in about three days, if it has the thrust.
 _DEEPER_PRICE = 1.0  # At each check, for going deeper than the quickest way back would.
 # In all, for a limit that is lost for good. Burns that turn a drift are worth this; pushing the satellite
@@ -38,7 +38,7 @@ class Terms:
         """Depths and prices beyond the free width. `dearest` is the cost of the least frugal thruster."""
         price = self.price * (1.0 if self.lost else dearest)
         bands: list[tuple[Array | float, Array]]
-        bands = [(margin_mps, np.minimum(price, _MARGIN_PRICE * dearest)), (self.depth_mps, price)]
+        bands = [(margin_mps, np.minimum(price, MARGIN_PRICE * dearest)), (self.depth_mps, price)]
         deeper = [(np.inf, np.maximum(price, _DEEPER_PRICE * dearest))] if np.isfinite(self.depth_mps) else []
         return [*bands, *deeper]
 

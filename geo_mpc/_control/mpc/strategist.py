@@ -15,9 +15,8 @@ from geo_mpc._control.mpc.slots import Engines, grid_between
 from geo_mpc._control.mpc.strategy import CELL_S, STAGE_S, Guide, make_guide
 from geo_mpc._dynamics.linear import MODELS, LinearModel
 from geo_mpc._dynamics.propagator import Propagator
-from geo_mpc._dynamics.station import station_offsets
 from geo_mpc._forces.shadow import eclipses
-from geo_mpc._mission.burns import thrust_spans
+from geo_mpc._mission.burns import Burn, thrust_spans
 from geo_mpc._mission.scenario import Scenario
 
 Shift = Callable[[Array], Array]  # The longitude offset (rad) that the model is made about, at given times.
@@ -40,11 +39,10 @@ def eclipse_windows(
     return eclipses(sky, elements_at, start_s, end_s)[:, ::3] + [-_SHADOW_PAD_S, _SHADOW_PAD_S]
 
 
-def standing_pushes(situation: Situation, scenario: Scenario) -> Array:
-    """Rows of start, end and RTN acceleration, for what is left of the burns that stand."""
-    state = situation.state
-    spans = thrust_spans([burn for burn in situation.burns if burn.end_s > state.time_s], scenario.thrusters)
-    return np.column_stack([np.maximum(spans[:, :2], state.time_s), spans[:, 2:5] / state.mass_kg])
+def standing_pushes(burns: Sequence[Burn], scenario: Scenario, time_s: float, mass_kg: float) -> Array:
+    """Rows of start, end and RTN acceleration, for what is left of the burns at a time."""
+    spans = thrust_spans([burn for burn in burns if burn.end_s > time_s], scenario.thrusters)
+    return np.column_stack([np.maximum(spans[:, :2], time_s), spans[:, 2:5] / mass_kg])
 
 
 class Strategist:
@@ -109,7 +107,7 @@ class Strategist:
     ) -> None:
         scenario, state, sky = self._scenario, situation.state, self._propagator.sky
         now_s, station_rad = np.array([state.time_s]), scenario.station.longitude_rad
-        here_rad = station_offsets(sky, station_rad, now_s, state.elements[None])[0, 5]
+        here_rad = situation.offsets[5]
         away_rad = here_rad * (abs(here_rad) > _NEAR_REFERENCE_RAD)
         self._shift = shift or (lambda times_s: np.full(len(times_s), away_rad))
         for _ in range(_MOST_LINEARISATIONS):
@@ -121,7 +119,7 @@ class Strategist:
             first_mps = GEO_SPEED_MPS * model.offsets(now_s, state.elements[None])[0]
             shadows_s = eclipse_windows(sky, model.reference, state.time_s, end_s, engines)
             open_spans = engines.open_spans(state.time_s, end_s, shadows_s, situation.burns)
-            pushes = standing_pushes(situation, scenario)
+            pushes = standing_pushes(situation.burns, scenario, state.time_s, state.mass_kg)
             span_s, short = (state.time_s, end_s), lookahead_s <= _TROUBLED_LOOKAHEAD_S
             try:
                 guide = make_guide(

@@ -18,9 +18,9 @@ from geo_mpc._dynamics.linear import LinearModel
 # On whole hours, a cell would face the node squarely every 15 days, and the guide would burn in bursts then.
 CELL_S = 59 * 60.0
 STAGE_S = 4 * CELL_S
-_NARROW_MPS = 1.0  # About ±0.02°. Inside this, motion within a day decides the cost.
-_GAP = 5e-4
-_INSIDE_PART = 2e-3
+NARROW_MPS = 1.0  # About ±0.02°. Inside this, motion within a day decides the cost.
+GAP = 5e-4
+INSIDE_PART = 2e-3
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def make_guide(
 ) -> Guide:
     """Without `rescale`, a path that drifts far outside the limits raises SolverError."""
     tuning = engines.scenario.controller
-    narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < _NARROW_MPS
+    narrow = min(limit.radius_mps(np.array(span_s)).min() for limit in limits) < NARROW_MPS
     check_s = CELL_S if narrow else 2 * CELL_S
     grids = Grids(*(grid_between(*span_s, step_s) for step_s in (STAGE_S, check_s, CELL_S)))
     checks_s, slots = grids.checks_s[1:], Slots.on_grid(grids.cells_s, open_spans, finest=6)
@@ -73,12 +73,12 @@ def make_guide(
             for limit, width, radius, own in zip(limits, widths_mps, radii_mps, terms, strict=True)
         ]
         season = Season(model, first_mps, grids, engines, slots, fences, energy, pushes, duty=duty)
-        solution, duals = solve_large(season.programme, _GAP, tuning.solver, rescale)
+        solution, duals = solve_large(season.programme, GAP, tuning.solver, rescale)
         if not duty and np.bincount(group, part * season.burns_mps(solution)).max(initial=0.0) > 1.05:
             duty = True  # These rows slow the solver and seldom bind, so they are added on need.
             continue
         outside_mps = season.beyond_mps(solution) + widths_mps - radii_mps
-        outside_mps *= outside_mps > _INSIDE_PART * radii_mps
+        outside_mps *= outside_mps > INSIDE_PART * radii_mps
         # Pushing west lowers the orbit, which speeds a drift to the east.
         _, along, across = engines.directions[abs(engines.directions[:, 2]) > 0.01].T
         coupled = bool(len(across) and (along * season.states_mps(solution)[-1, 5] < 0).all())
