@@ -38,6 +38,7 @@ class Timetable:
         self._sharing = {t.name for t, shares in zip(scenario.thrusters, sharing, strict=True) if shares}
         self._rests_s = {thruster.name: thruster.min_off_s for thruster in scenario.thrusters}
         self._started = Counter((burn.thruster, mission_day(burn.start_s)) for burn in self.standing)
+        self._firing_constraints = firing_constraints(scenario)
         self._open: dict[str, Array] = {}
 
     def gap_s(self, one: str, other: str) -> float:
@@ -69,7 +70,7 @@ class Timetable:
     def firing_left_s(self, thruster: Thruster, day: int, booked: Sequence[Burn] = ()) -> float:
         left_s = [
             constraint._left(np.array([day]), [*self.standing, *booked])[0] / weight
-            for constraint in firing_constraints(self.scenario)
+            for constraint in self._firing_constraints
             if (weight := constraint.weights.get(thruster.name))
         ]
         return min(left_s, default=math.inf)

@@ -13,7 +13,8 @@ from geo_mpc._base.arrays import Array
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.trajectory import State, Trajectory
 from geo_mpc._estimation.measurements import VELOCITY
-from geo_mpc._estimation.parameters import ELEMENTS, FORCE_AND_FLOW, RADIATION, Parameter
+from geo_mpc._estimation.parameters import ELEMENTS, RADIATION, Parameter
+from geo_mpc._mission.burns import FORCE_AND_FLOW
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._orbits.partials import ELEMENT_STEPS, state_partials
 

@@ -8,12 +8,13 @@ import numpy as np
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import DAY_S
 from geo_mpc._base.errors import InputError
+from geo_mpc._dynamics.state import STATE
 from geo_mpc._dynamics.trajectory import State
 from geo_mpc._estimation.batch import Batch, Linearisation, priors_and_sigmas
 from geo_mpc._estimation.measurements import ELEMENT_SETS, POSITION, Measurements
 from geo_mpc._estimation.noise import inliers, supported_weights
 from geo_mpc._estimation.omissions import UnlistedBurn, final_outliers, omitted_biases, unlisted_burn
-from geo_mpc._estimation.parameters import ELEMENTS, SEMI_MAJOR_AXIS, Parameter, bias_parameter
+from geo_mpc._estimation.parameters import ELEMENTS, Parameter, bias_parameter
 from geo_mpc._orbits.element_set import typical_covariance
 from geo_mpc._orbits.partials import state_partials
 
@@ -139,7 +140,7 @@ def _require_determined(batch: Batch, fitted: Linearisation, weights: Array) -> 
     state, by_parameters = batch.last_state(fitted)
     root = by_parameters @ fitted.covariance_root(weights)
     position_m = np.linalg.norm(state_partials(state.elements)[POSITION] @ root)
-    axis_m = np.linalg.norm(root[SEMI_MAJOR_AXIS])
+    axis_m = np.linalg.norm(root[STATE.semi_major_axis])
     if position_m > _USELESS_POSITION_M or axis_m > _USELESS_AXIS_M:
         raise InputError(
             f"the data cannot determine the orbit: they leave the position uncertain by {position_m / 1e3:.3g} km, "

@@ -13,6 +13,7 @@ from geo_mpc._estimation.verdict import Verdict
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.loading import adjusted
 from geo_mpc._mission.proximity import require_near_station
+from geo_mpc._mission.rules import longest_rest_s
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._output.words import count
 
@@ -52,7 +53,7 @@ def next_scenario(
             table["thrust_n"] = factors[table["name"]] * (table["thrust_n"] if table["throttle"] else commanded_n)
     changes["thrusters"] = thrusters
     # Rules look back to the start of the day, or over the longest rest.
-    memory_s = max([DAY_S, scenario.rules.min_gap_s or 0.0, *(t.min_off_s for t in scenario.thrusters)])
+    memory_s = max(DAY_S, longest_rest_s(scenario))
     changes["burns"] = [
         {
             "thruster": burn.thruster,

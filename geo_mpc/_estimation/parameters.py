@@ -9,17 +9,14 @@ import numpy as np
 
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_RATE_RADPS
+from geo_mpc._dynamics.state import STATE
 from geo_mpc._estimation.measurements import Measurements, Series
-from geo_mpc._mission.burns import Burn, thrust_spans
+from geo_mpc._mission.burns import FORCE_AND_FLOW, Burn, thrust_spans
 from geo_mpc._mission.scenario import Scenario, initial_state
 
 # The vector begins with the elements at the first measurement, and then the radiation coefficient.
 ELEMENTS = slice(0, 6)
-SEMI_MAJOR_AXIS = 0
-MEAN_LONGITUDE = 5
 RADIATION = 6
-# The columns of a row of thrust for Propagator.fly().
-FORCE_AND_FLOW = slice(2, 6)
 
 # The priors are wide. They matter only where the data say nothing, and then keep the covariance finite.
 _ELEMENT_SIGMAS = (5e5, 0.05, 0.05, 0.3, 0.3, 1.0)
@@ -55,13 +52,14 @@ def bias_parameter(series: Series) -> Parameter:
 def _first_guess(scenario: Scenario, measurements: Measurements) -> Array:
     """The scenario's orbit, held over the same longitude until the tracking begins, or else where positions put it."""
     elements = initial_state(scenario).elements.copy()
-    elements[MEAN_LONGITUDE] += EARTH_RATE_RADPS * (measurements.epoch - scenario.epoch)
+    elements[STATE.mean_longitude] += EARTH_RATE_RADPS * (measurements.epoch - scenario.epoch)
     for series in measurements.series:
         if series.kind == "radial":
             x, y, _ = series.axes[:, 0].T
             # The mean direction of the positions, with the Earth's rotation taken out.
-            elements[MEAN_LONGITUDE] = np.angle(np.mean((x + 1j * y) * np.exp(-1j * EARTH_RATE_RADPS * series.times_s)))
-    elements[MEAN_LONGITUDE] %= math.tau
+            directions = (x + 1j * y) * np.exp(-1j * EARTH_RATE_RADPS * series.times_s)
+            elements[STATE.mean_longitude] = np.angle(directions.mean())
+    elements[STATE.mean_longitude] %= math.tau
     return elements
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from geo_mpc._astro.frames import rtn_axes
 from geo_mpc._base.constants import DAY_S
+from geo_mpc._dynamics.state import STATE
 from geo_mpc._estimation.estimate import Estimate
 from geo_mpc._estimation.measurements import POSITION
 from geo_mpc._estimation.noise import rms
 from geo_mpc._estimation.omissions import final_outliers
-from geo_mpc._estimation.parameters import RADIATION, SEMI_MAJOR_AXIS
+from geo_mpc._estimation.parameters import RADIATION
 from geo_mpc._mission.scenario import FORMAT_VERSION
 from geo_mpc._orbits.partials import state_partials
 from geo_mpc._output.words import count, minute_text, software_version
@@ -145,7 +146,7 @@ def _summary(estimate: Estimate, series: list[dict[str, Any]]) -> dict[str, Any]
     measurements = estimate.measurements
     first, last = measurements.epoch.iso([0.0, measurements.span_s])
     axes = rtn_axes(estimate.state.cartesian)
-    axis_by_state = np.linalg.inv(state_partials(estimate.state.elements))[SEMI_MAJOR_AXIS]
+    axis_by_state = np.linalg.inv(state_partials(estimate.state.elements))[STATE.semi_major_axis]
     factors = estimate.of_role("thrust")
     burn = None
     if estimate.burn is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from geo_mpc._astro.elements import TILT, plane_axes, to_cartesian
 from geo_mpc._astro.sky import Sky
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M, SUN_RADIUS_M
+from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M, SUN_RADIUS_M, YEAR_S
 
 _SEASON = 0.185  # No eclipse when the sine of the Sun's height above the orbit plane passes this.
 
@@ -50,7 +50,7 @@ def eclipses(sky: Sky, elements_at: Callable[[Array], Array], start_s: float, en
         distance_m = np.linalg.norm(dark, axis=1)
         ahead = np.vecdot(dark, along) / speed_mps
         below = np.vecdot(dark, radial)
-        rate_radps = speed_mps / radius_m - 2 * np.pi / (365.25 * DAY_S)
+        rate_radps = speed_mps / radius_m - 2 * np.pi / YEAR_S
         times_s = times_s + np.arctan2(ahead, below) / rate_radps
         closest = np.hypot(ahead, below) / distance_m
         earth_rad = np.arcsin(EARTH_RADIUS_M / radius_m)

@@ -20,7 +20,7 @@ from geo_mpc._loop.flight import Flight
 from geo_mpc._mission.burn_table import committed_burns, part_within
 from geo_mpc._mission.burns import Burn, in_order, thrust_spans
 from geo_mpc._mission.errors import Errors
-from geo_mpc._mission.rules import thrust_fraction
+from geo_mpc._mission.rules import longest_rest_s, thrust_fraction
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator, resolved_document
 from geo_mpc._mission.thrusters import Thruster
 
@@ -101,7 +101,7 @@ class _Loop:
         self._done: list[_Firing] = []
         self._command(_checked(filter(None, (part_within(burn, 0.0) for burn in committed)), scenario.thrusters))
         # Rules look back to the start of the day, or over the longest rest.
-        self._rest_s = max([scenario.rules.min_gap_s or 0.0, *(t.min_off_s for t in scenario.thrusters)])
+        self._rest_s = longest_rest_s(scenario)
         tank_kg = scenario.spacecraft.propellant_kg
         self._dry_kg = 0.0 if tank_kg is None else scenario.spacecraft.mass_kg - tank_kg
 

@@ -14,7 +14,7 @@ _END = 1
 _TIMES = slice(0, 2)
 _FORCE = slice(2, 5)
 _MASS_FLOW = 5
-_FORCE_AND_FLOW = slice(2, 6)
+FORCE_AND_FLOW = slice(2, 6)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def thrust_spans(burns: Sequence[Burn], thrusters: Iterable[Thruster]) -> Array:
     """The rows that Propagator.fly() takes."""
     per_newton = {t.name: (*t.direction_rtn, 1 / t.exhaust_mps) for t in thrusters}
     spans = np.array([(b.start_s, b.end_s, *per_newton[b.thruster]) for b in burns]).reshape(-1, 6)
-    spans[:, _FORCE_AND_FLOW] *= np.array([burn.thrust_n for burn in burns]).reshape(-1, 1)
+    spans[:, FORCE_AND_FLOW] *= np.array([burn.thrust_n for burn in burns]).reshape(-1, 1)
     return spans
 
 

@@ -29,6 +29,11 @@ def mission_day(time_s: float) -> int:
     return int((time_s + _SLACK_S) // DAY_S)
 
 
+def longest_rest_s(scenario: Scenario) -> float:
+    """How long after its end a burn can still hold back another."""
+    return max([scenario.rules.min_gap_s or 0.0, *(thruster.min_off_s for thruster in scenario.thrusters)])
+
+
 def thrust_fraction(scenario: Scenario, name: str, time_s: float, announced_only: bool = False) -> float:
     """How much of its thrust a thruster has at a time, or how much its operators believe that it has."""
     fractions = (

@@ -63,6 +63,11 @@ class Station(Section):
     def half_widths_rad(self) -> tuple[float, float]:
         return math.radians(self.longitude_half_width_deg), math.radians(self.latitude_half_width_deg)
 
+    @property
+    def _most_inclination_deg(self) -> float:
+        """What the latitude box and the inclination circle allow. It is infinite if latitude is free."""
+        return min(self.latitude_half_width_deg, self.max_inclination_deg or math.inf)
+
 
 class Spacecraft(Section):
     mass_kg: Number = Field(

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geo_mpc._base.arrays import interpolate_rows
 from geo_mpc._base.constants import DAY_S, GEO_RADIUS_M
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._loop.flight import Flight
@@ -103,7 +104,7 @@ def fleet_figure(
     time_axis(flights[0], span, least, greatest)
 
     times_s = np.linspace(0, span[1] * DAY_S, 3000)
-    offsets = np.array([[np.interp(times_s, f.trajectory.times_s, c) for c in f.offsets.T] for f in flights])
+    offsets = np.array([interpolate_rows(times_s, f.trajectory.times_s, f.offsets).T for f in flights])
     offsets_km = (offsets - offsets.mean(axis=0)) * GEO_RADIUS_M / 1e3
     reach = 1.1 * max(abs(offsets_km[:, vector]).max() for vector in (STATE.eccentricity, STATE.inclination))
     for vector, left_in, name in ((STATE.eccentricity, 1.1, "Eccentricity"), (STATE.inclination, 4.9, "Inclination")):

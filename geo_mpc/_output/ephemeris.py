@@ -7,8 +7,7 @@ import numpy as np
 
 from geo_mpc._astro.elements import to_cartesian
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import EARTH_MU_M3PS2
-from geo_mpc._dynamics.trajectory import Trajectory
+from geo_mpc._dynamics.trajectory import Trajectory, kepler_advanced
 from geo_mpc._loop.flight import Flight
 from geo_mpc._mission.burns import thrust_spans
 from geo_mpc._orbits.orbit import cubic_blend
@@ -63,10 +62,7 @@ def states_at(path: Trajectory, times_s: Array) -> Array:
     since_s = times_s - path.times_s[k]
 
     def kepler(after_s: Array) -> Array:
-        elements = path.elements[k]
-        mean_motion_radps = np.sqrt(EARTH_MU_M3PS2 / elements[:, 0] ** 3)
-        elements[:, 5] += mean_motion_radps * after_s
-        return to_cartesian(elements)
+        return to_cartesian(kepler_advanced(path.elements[k], after_s))
 
     miss = path.cartesian[k + 1] - kepler(steps_s)
     return kepler(since_s) + cubic_blend(miss, (since_s / steps_s)[:, None], steps_s[:, None])

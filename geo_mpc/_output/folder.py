@@ -26,7 +26,7 @@ from geo_mpc._output import tables
 from geo_mpc._output.ccsds import oem_text, opm_text
 
 _NEEDED = ("summary.json", "scenario.toml", "trajectory.csv", "burns.csv")
-_MOST_TABLE_MB = 4000  # Thirty years at the shortest step.
+MOST_TABLE_MB = 4000  # Thirty years at the shortest step.
 _AGAIN = "Restore the file, or run the folder's scenario.toml again."
 
 
@@ -134,7 +134,7 @@ def read_summary(path: Path) -> dict[str, Any]:
 
 
 def _table(path: Path, needed: tuple[str, ...]) -> Table:
-    return parse_table(read_text(path, _MOST_TABLE_MB), str(path), needed, most_rows=10**8)
+    return parse_table(read_text(path, MOST_TABLE_MB), str(path), needed, most_rows=10**8)
 
 
 def _trajectory(path: Path, scenario: Scenario) -> Trajectory:

@@ -10,8 +10,8 @@ from typing import Any
 from geo_mpc._base.errors import InputError
 from geo_mpc._base.text import read_text
 from geo_mpc._base.writing import from_text, list_as_ours, write_whole
+from geo_mpc._output.folder import MOST_TABLE_MB
 
-_MOST_TABLE_MB = 4000
 _OUR_MARK = b'<meta name="generator" content="geo_mpc">'
 _NUMBER = re.compile(r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf|nan)", re.ASCII)
 _WORDS = {"": None, "True": True, "False": False}
@@ -20,7 +20,7 @@ _WORDS = {"": None, "True": True, "False": False}
 def read_columns(path: Path, text: Collection[str] = ()) -> dict[str, list[Any]]:
     """Undo write_csv(). The columns named in `text` hold names, which may look like numbers."""
     try:
-        header, *rows = (row for row in csv.reader(io.StringIO(read_text(path, _MOST_TABLE_MB))) if row)
+        header, *rows = (row for row in csv.reader(io.StringIO(read_text(path, MOST_TABLE_MB))) if row)
         columns = {from_text(name): cells for name, *cells in zip(header, *rows, strict=True)}
     except (ValueError, csv.Error) as error:
         if isinstance(error, InputError):

@@ -13,7 +13,7 @@ from geo_mpc._mission.scenario import Scenario
 from geo_mpc._problem.constraints import evaluate, require_name
 
 Price = float | Mapping[str, float] | Callable[[str, Array], ArrayLike]
-TYPICAL_MPS2 = 2e-6  # Station keeping's mean acceleration, which puts energy on the scale of fuel.
+TYPICAL_MPS2 = 2e-6  # Station keeping's mean acceleration, at 60 m/s a year.
 _START_PRICE_MPS = {"chemical": 0.004, "electric": 0.001}
 
 
@@ -99,6 +99,7 @@ def objective(scenario: Scenario) -> list[Cost]:
     tuning = scenario.controller
     prices = propellant_prices(scenario)
     if tuning.objective == "energy":
+        # This puts energy on the scale of fuel.
         weights = {name: price / (2 * TYPICAL_MPS2) for name, price in prices.items()}
         return [Cost("energy", per_energy=weights), *scenario._costs]
     chosen_mps = tuning.start_price_mps

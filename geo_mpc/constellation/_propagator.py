@@ -10,7 +10,7 @@ from scipy.signal import oaconvolve
 
 from geo_mpc._astro.elements import to_cartesian, to_elements
 from geo_mpc._astro.frames import rtn_axes
-from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.arrays import Array, interpolate_rows, wrap_rad
 from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M
 from geo_mpc._base.errors import InputError
 from geo_mpc.constellation._elements import AXIS, EX, EY, LARGEST_ECCENTRICITY, LONGITUDE, period_s
@@ -61,7 +61,7 @@ class Coast:
         centres = np.arange(math.floor(places.min()), math.floor(places.max()) + 2)
         window = np.bartlett(2 * count + 1)[:, None] / count
         means = oaconvolve(self._nodes[centres[0] - count : centres[-1] + count + 1], window, "valid", axes=0)
-        return np.column_stack([np.interp(places, centres, column) for column in means.T])
+        return interpolate_rows(places, centres, means)
 
     def _places(self, times_s: Array, spare: int) -> Array:
         """The fractional indices of times among the nodes, which then reach `spare` steps further."""

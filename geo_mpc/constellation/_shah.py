@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from geo_mpc._base.arguments import number
-from geo_mpc._base.arrays import Array
+from geo_mpc._base.arrays import Array, interpolate_rows
 from geo_mpc._base.constants import SIDEREAL_DAY_S
 from geo_mpc._base.errors import InputError, SolverError, suggest
 from geo_mpc.constellation._box import ANOMALY, E_X, E_Y, INCLINATION, NODE, OFFSETS, PERIGEE, PHASE, A, E
@@ -126,7 +126,7 @@ def _kept(missions: list[Mission], overshoot: float, directed: bool) -> list[Fli
     flights = []
     for mission, path, common in zip(missions, paths, _common_offsets(missions, on_grid), strict=True):
         times_s = mission.nodes_s(path)
-        shift = np.column_stack([np.interp(times_s, grid_s, column) for column in common.T])
+        shift = interpolate_rows(times_s, grid_s, common)
         flights.append(Flight(mission, path, mission.offsets(path, times_s) - shift))
     return flights
 

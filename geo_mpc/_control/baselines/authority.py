@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from geo_mpc._base.arrays import Array, overlap
-from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M, HOUR_S
+from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M, HOUR_S, YEAR_S
 from geo_mpc._base.errors import InputError
 from geo_mpc._control.baselines.plane import INCLINED_RAD, most_inclination_rad
 from geo_mpc._control.mpc.long_horizon.linearisation import Start
@@ -16,13 +16,13 @@ from geo_mpc._mission.scenario import Scenario
 from geo_mpc._mission.thrusters import Thruster
 from geo_mpc._mission.windows import open_spans, required_windows
 from geo_mpc._models.outputs import figure_of_eight_rad
+from geo_mpc._problem.costs import TYPICAL_MPS2
 
 _PUSHES = 0.02  # The least part of a direction that can be steered by.
 _MARGIN = 0.02  # Shah (1997) acts at 98% of a limit.
-_TYPICAL_MPS2 = 2e-6  # 60 m/s a year.
 _POLAR_MOTION_RAD = 3e-6
 _SEARCH_DAYS = 120
-_FASTEST_TILT_RADPS = np.radians(0.95) / (365.25 * DAY_S)  # When the Moon's orbit is most inclined.
+_FASTEST_TILT_RADPS = np.radians(0.95) / YEAR_S  # When the Moon's orbit is most inclined.
 _NEGLIGIBLE_FIGURE = 0.1  # Of the longitude half-width.
 
 
@@ -82,7 +82,7 @@ def planning_limits_rad(scenario: Scenario, open_loop_s: float) -> Array:
     half_widths_rad = np.array([scenario.station.half_widths_rad[0], _latitude_half_width_rad(scenario)])
     if scenario.controller.margin is not None:
         return half_widths_rad * (1 - scenario.controller.margin)
-    astray_mps = np.radians(errors.pointing_deg) * _TYPICAL_MPS2 * open_loop_s
+    astray_mps = np.radians(errors.pointing_deg) * TYPICAL_MPS2 * open_loop_s
     speed_mps = np.linalg.norm([errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, astray_mps])
     # An error Δv along the track drifts longitude by 3 Δv t / a, and one across it tilts the plane by Δv / (n a).
     spread_rad = speed_mps / GEO_RADIUS_M * np.array([3 * open_loop_s, 1 / EARTH_RATE_RADPS])

@@ -15,7 +15,7 @@ from geo_mpc._dynamics.state import STATE
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.scenario import Scenario, nominal_propagator
 from geo_mpc._mission.windows import required_windows
-from geo_mpc._models.response import DRIFT_RADPS
+from geo_mpc._models.response import DRIFT_RADPS, drifted
 
 
 class Losa:
@@ -65,9 +65,7 @@ def _stage_one(programme: EnergyProgramme, solvers: list[str]) -> Profile:
     edges_s = programme.edges_s
     count = len(programme.edges_s) - 1
     effects = step_effects(programme.phase_rad[0], edges_s) @ programme.directions * (PUSH_UNIT_MPS2 / OFFSET_UNIT)
-    effects[:, STATE.mean_longitude] += (
-        DRIFT_RADPS * (edges_s[1:, None] - edges_s[0]) * effects[:, STATE.semi_major_axis]
-    )
+    effects = drifted(effects.mT, edges_s[1:, None] - edges_s[0]).mT
     transitions = np.tile(np.eye(STATE.size), (count, 1, 1))
     transitions[:, STATE.mean_longitude, STATE.semi_major_axis] = DRIFT_RADPS * np.diff(edges_s)
     # x[k+1] = A[k] x[k] + B[k] u[k], for what thrust adds to the coasting path.

@@ -22,7 +22,7 @@ from geo_mpc._control.interface import Decision, Situation
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._mission.scenario import Scenario, initial_state, nominal_propagator
 from geo_mpc._models.clohessy_wiltshire import ClohessyWiltshire
-from geo_mpc._models.response import DRIFT_RADPS, drifted
+from geo_mpc._models.response import drifted
 from geo_mpc._models.transitions import Transitions
 
 _PER_DAY = np.repeat([1.0, EARTH_RATE_RADPS * DAY_S], 3)  # Turns rates a radian into rates a day.
@@ -71,7 +71,7 @@ class Lqr:
         edges_s = np.array([0.0, self._step_s])
         hill = to_hill(EARTH_RATE_RADPS * edges_s)
         closed = np.eye(STATE.size) + step_effects(0.0, edges_s)[0] @ _feedback(gain) @ hill[0]
-        closed[STATE.mean_longitude] += DRIFT_RADPS * self._step_s * closed[STATE.semi_major_axis]
+        closed = drifted(closed.T, self._step_s).T
         return bool(abs(np.linalg.eigvals(hill[1] @ closed @ np.linalg.inv(hill[0]))).max() < 1)
 
     def _gentlest(self, model: ClohessyWiltshire, edges_s: Array, pushes: Array, first: Array) -> Array:
@@ -81,7 +81,7 @@ class Lqr:
         hills = to_hill(model.phase_rad(edges_s))
         steps_s = np.diff(edges_s)
         effects = step_effects(model.phase_rad(edges_s[:1])[0], edges_s)
-        effects[:, STATE.mean_longitude] += DRIFT_RADPS * edges_s[1:, None] * effects[:, STATE.semi_major_axis]
+        effects = drifted(effects.mT, edges_s[1:, None]).mT
         offsets = np.tile(first, (len(gains), 1))
         reach = np.zeros((len(gains), 6))
         for hill, step_s, effect, push in zip(hills, steps_s, effects, pushes, strict=False):

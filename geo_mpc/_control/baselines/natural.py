@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import DAY_S, HOUR_S, SIDEREAL_DAY_S
+from geo_mpc._base.constants import DAY_S, HOUR_S, SIDEREAL_DAY_S, YEAR_S
 from geo_mpc._control.baselines.hill import angle_rows
 from geo_mpc._control.baselines.plane import expected_plane
 from geo_mpc._dynamics.propagator import Propagator
@@ -16,7 +16,6 @@ from geo_mpc._models.response import DRIFT_RADPS
 from geo_mpc._models.transitions import Transitions
 
 MONTH_S = 27.3217 * DAY_S
-YEAR_S = 365.25 * DAY_S
 STEP_S = HOUR_S
 _BEYOND_S = 130 * DAY_S  # Room for the longest cycle that starts within the span.
 

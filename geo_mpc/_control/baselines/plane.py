@@ -17,8 +17,7 @@ INCLINED_RAD = math.radians(0.5)
 
 def most_inclination_rad(scenario: Scenario) -> float:
     """What the station allows, which is infinite if the plane is free."""
-    station = scenario.station
-    return math.radians(min(station.latitude_half_width_deg, station.max_inclination_deg or math.inf))
+    return math.radians(scenario.station._most_inclination_deg)
 
 
 def expected_plane(

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from geo_mpc._base.arrays import Array, grid_between, overlap
-from geo_mpc._base.constants import DAY_S, HOUR_S
+from geo_mpc._base.constants import DAY_S, HOUR_S, YEAR_S
 from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update
 from geo_mpc._control.navigation.knowledge import Knowledge, estimate_covariance
 from geo_mpc._dynamics.trajectory import State
@@ -24,7 +24,6 @@ from geo_mpc._problem.problem import ConstraintRows
 
 _REACTION_S = 12 * HOUR_S  # Of open time, in which a burn can be placed anywhere that it does good.
 _SAMPLE_S = HOUR_S
-_YEAR_S = 365.25 * DAY_S
 
 
 class Spread:
@@ -81,7 +80,7 @@ class Spread:
         dynamics = ErrorDynamics(scenario, self._model, self._knowledge, samples_s, ahead, self._state.mass_kg)
         R = estimate_covariance(scenario, self._state)
         # The risk is shared among the year's corrections, and the two sides of a limit.
-        chances = [_YEAR_S / max(np.diff(spans_s).max(), DAY_S) for spans_s in blind_spans_s]
+        chances = [YEAR_S / max(np.diff(spans_s).max(), DAY_S) for spans_s in blind_spans_s]
         sigmas = [NormalDist().inv_cdf(1 - scenario.controller.risk / (2 * max(count, 1.0))) for count in chances]
 
         spread_mps = np.zeros((len(blind_spans_s), len(samples_s)))

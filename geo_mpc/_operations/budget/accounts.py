@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import DAY_S, HOUR_S
+from geo_mpc._base.constants import DAY_S, HOUR_S, YEAR_DAYS, YEAR_S
 from geo_mpc._dynamics.state import STATE, inclination_deg
 from geo_mpc._operations.budget.disposal import disposal, disposal_eccentricity, disposal_height_m
 from geo_mpc._operations.budget.ledger import DISPOSAL, KEEPING, MOVING, Entries, Ledger
-from geo_mpc._operations.budget.life import YEAR_DAYS, YEAR_S, Life, with_station
+from geo_mpc._operations.budget.life import Life, with_station
 from geo_mpc._operations.budget.lifetime import Estimate
 from geo_mpc._operations.budget.tank import Consumption
 

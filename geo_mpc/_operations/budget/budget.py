@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from geo_mpc._base.arguments import number
 from geo_mpc._base.bundled import user_path
-from geo_mpc._base.constants import DAY_S
+from geo_mpc._base.constants import DAY_S, YEAR_DAYS
 from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._loop.closed_loop import Progress
 from geo_mpc._mission.burn_table import committed_burns
 from geo_mpc._mission.loading import adjusted
 from geo_mpc._mission.scenario import Scenario
-from geo_mpc._operations.budget.life import MAX_YEARS, YEAR_DAYS, Life, checked_moves, checked_stop_s
+from geo_mpc._operations.budget.life import MAX_YEARS, Life, checked_moves, checked_stop_s
 from geo_mpc._operations.budget.tank import Allowances
 from geo_mpc._operations.shared import part_of, require_on_station, with_gaps, write_summary
 from geo_mpc._output.report import Links

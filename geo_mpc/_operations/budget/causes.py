@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from geo_mpc._base.arrays import Array, interpolate_rows
+from geo_mpc._base.constants import YEAR_S
 from geo_mpc._control.mpc.long_horizon.estimates import relaxed_solution
 from geo_mpc._control.mpc.long_horizon.linearisation import Start, steers_plane
 from geo_mpc._dynamics.state import STATE
@@ -12,7 +13,7 @@ from geo_mpc._loop.closed_loop import Progress
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._models.outputs import figure_of_eight_rad
 from geo_mpc._operations.budget.ledger import Entries, Ledger
-from geo_mpc._operations.budget.life import YEAR_S, Life, drifting_plane, latitude_free, limits_plane
+from geo_mpc._operations.budget.life import Life, drifting_plane, latitude_free, limits_plane
 from geo_mpc._operations.budget.lifetime import BEYOND_S, Estimate, solution_entries, window_end_s, window_scenario
 from geo_mpc._problem.constraints import StateConstraint, state_constraints
 

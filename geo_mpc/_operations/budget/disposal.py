@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from geo_mpc._base.constants import DAY_S, GEO_RADIUS_M, GEO_SPEED_MPS, SOLAR_PRESSURE_PA
+from geo_mpc._base.constants import GEO_RADIUS_M, GEO_SPEED_MPS, SOLAR_PRESSURE_PA, YEAR_S
 from geo_mpc._mission.rules import thrust_fraction
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._operations.budget.ledger import DISPOSAL, Entries
 
 _LEAST_ALONG_TRACK = 1e-3
 _MOST_ECCENTRICITY = 0.003
-_SUN_RATE_RADPS = 2 * math.pi / (365.25 * DAY_S)
+_SUN_RATE_RADPS = 2 * math.pi / YEAR_S
 
 
 def disposal_height_m(scenario: Scenario, mass_kg: float) -> float:

@@ -10,15 +10,13 @@ import numpy as np
 
 from geo_mpc._base.arguments import number
 from geo_mpc._base.arrays import Array
-from geo_mpc._base.constants import DAY_S
+from geo_mpc._base.constants import DAY_S, YEAR_DAYS, YEAR_S
 from geo_mpc._base.errors import InputError
 from geo_mpc._mission.operations import MAX_MOVE_DAYS
 from geo_mpc._mission.scenario import Scenario, nominal_propagator
 from geo_mpc._models.natural import natural_inclination
 from geo_mpc._models.outputs import figure_of_eight_rad
 
-YEAR_DAYS = 365.25
-YEAR_S = YEAR_DAYS * DAY_S
 MAX_YEARS = 30.0
 _MAX_MOVES = 50
 # The tides, the Moon's monthly term and a week's drift take about this much. With less, the cost climbs without bound.
@@ -57,8 +55,7 @@ def latitude_free(scenario: Scenario) -> Scenario:
 
 
 def limits_plane(scenario: Scenario) -> bool:
-    station = scenario.station
-    return math.isfinite(station.latitude_half_width_deg) or station.max_inclination_deg is not None
+    return math.isfinite(scenario.station._most_inclination_deg)
 
 
 def drifting_plane(scenario: Scenario, start_s: float, end_s: float, first: Array) -> tuple[Array, Array]:

@@ -152,8 +152,7 @@ def _working(scenario: Scenario, time_s: float) -> list[Thruster]:
 
 def _back_on_station(scenario: Scenario, time_s: float, offsets: Array) -> Array:
     """The price of the way back into a lost box is not that of a life on station. A plane that may stay, stays."""
-    station = scenario.station
-    most_deg = min(station.latitude_half_width_deg, station.max_inclination_deg or math.inf)
+    most_deg = scenario.station._most_inclination_deg
     inclination = offsets[STATE.inclination]
     outside = limits_plane(scenario) and np.hypot(*inclination) > 2 * math.tan(math.radians(most_deg) / 2)
     centred = np.zeros(STATE.size)

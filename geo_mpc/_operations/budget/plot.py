@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geo_mpc._base.arrays import Array
+from geo_mpc._base.constants import YEAR_DAYS
 from geo_mpc._mission.scenario import Scenario
-from geo_mpc._operations.budget.life import YEAR_DAYS
 from geo_mpc._output.plots.style import BAD, LIMIT, MUTED, colour, legend_above, new_figure
 
 _INCLINED_DEG = 0.2

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from geo_mpc._base.constants import DAY_S
+from geo_mpc._base.constants import DAY_S, YEAR_DAYS, YEAR_S
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario
 from geo_mpc._operations.budget.accounts import Accounts
 from geo_mpc._operations.budget.disposal import raising_mps
-from geo_mpc._operations.budget.life import MAX_YEARS, YEAR_DAYS, YEAR_S, outgrown_at_s
+from geo_mpc._operations.budget.life import MAX_YEARS, outgrown_at_s
 from geo_mpc._operations.budget.tank import Allowances, Consumption
 from geo_mpc._operations.shared import day_utc
 from geo_mpc._runs.run import Run

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geo_mpc._base.constants import YEAR_S
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._operations.budget.ledger import KEEPING, Ledger
-from geo_mpc._operations.budget.life import MAX_YEARS, YEAR_S
+from geo_mpc._operations.budget.life import MAX_YEARS
 
 
 @dataclass(frozen=True)

@@ -113,11 +113,11 @@ def relocate(
             late.summary["verdict"] = f"The deadline cannot be met: {why}. {late.summary['verdict']}"
         return late
     runs = [_flown(moved, part_of(progress, 0.0, 0.8))]
-    if deadline > 2 and any(t.max_starts_per_day == 1 and not t.electric for t in scenario.thrusters):
-        # Braking may take two burns half an orbit apart. With one start a day, a midnight must lie between them.
-        arrival = math.floor(deadline - _AFTER_MIDNIGHT) + _AFTER_MIDNIGHT
-        if arrival < deadline and not scenario.rules.chemical_every_days:
-            runs = sorted([*runs, _flown(aiming_for(arrival), None)], key=_demerit, reverse=True)
+    # Braking may take two burns half an orbit apart. With one start a day, a midnight must lie between them.
+    one_start = any(t.max_starts_per_day == 1 and not t.electric for t in scenario.thrusters)
+    arrival = math.floor(deadline - _AFTER_MIDNIGHT) + _AFTER_MIDNIGHT
+    if one_start and not scenario.rules.chemical_every_days and deadline > max(arrival, 2):
+        runs = sorted([*runs, _flown(aiming_for(arrival), None)], key=_hours_outside_then_kg, reverse=True)
     # An earlier arrival leaves a burn window, or some days of thrust, to correct what the braking got wrong.
     every = scenario.rules.chemical_every_days or 1
     arrivals = {math.floor(deadline * part / every) * every + 1 for part in _EARLIER} | {deadline - every}
@@ -125,7 +125,7 @@ def relocate(
         if not _missed(runs[-1]) or not trade.can_arrive(moved, start, arrival, hurry=1.5):
             break
         runs.append(_flown(aiming_for(arrival), None))
-    return min(runs, key=_demerit)
+    return min(runs, key=_hours_outside_then_kg)
 
 
 def _flown(scenario: Scenario, progress: Progress | None) -> "Relocation":
@@ -135,7 +135,7 @@ def _flown(scenario: Scenario, progress: Progress | None) -> "Relocation":
     return Relocation(flight)
 
 
-def _demerit(run: Run) -> tuple[float, float]:
+def _hours_outside_then_kg(run: Run) -> tuple[float, float]:
     return run.summary["hours_outside_box"], run.summary["propellant_kg"]
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geo_mpc._base.arrays import Array
+from geo_mpc._base.arrays import Array, interpolate_rows
 from geo_mpc._base.constants import DAY_S, SIDEREAL_DAY_S
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._loop.flight import Flight
@@ -143,14 +143,14 @@ def draw_vectors(eccentricity: Panel, inclination: Panel, flight: Flight, span: 
         times_s = np.linspace(start_s, end_s, 1500)
 
     def sampled(at_nodes: Array) -> Array:
-        rows = np.column_stack([np.interp(times_s, flight.trajectory.times_s, column) for column in at_nodes.T])
+        rows = interpolate_rows(times_s, flight.trajectory.times_s, at_nodes)
         return rows.reshape(-1, 24, 2).mean(axis=1) if averaged else rows
 
     days = (times_s.reshape(-1, 24).mean(axis=1) if averaged else times_s) / DAY_S
     # The daily mean has no swing, and the nodes see only one component of it.
     filling_e = station.half_widths_rad[LONGITUDE] / 2 if station.longitude_at == "every_instant" else math.inf
     largest_e = min(filling_e, station.max_eccentricity or math.inf)
-    largest_deg = min(station.latitude_half_width_deg, station.max_inclination_deg or math.inf)
+    largest_deg = station._most_inclination_deg
     eccentricities = sampled(flight.offsets[:, STATE.eccentricity])
     for panel, name, points, limit, label in (
         (eccentricity, "Eccentricity", 1e4 * eccentricities, 1e4 * largest_e, "e {} (Ω+ω) × 10⁴"),
