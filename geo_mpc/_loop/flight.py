@@ -9,7 +9,7 @@ from geo_mpc._astro.sky import Sky
 from geo_mpc._base.arrays import Array, grid_between
 from geo_mpc._base.constants import GEO_SPEED_MPS, HOUR_S
 from geo_mpc._control.navigation.knowledge import Knowledge, is_uncertain
-from geo_mpc._control.navigation.spread import Spread
+from geo_mpc._control.navigation.spread import CovarianceAnalysis
 from geo_mpc._dynamics.ground_track import GroundTrack
 from geo_mpc._dynamics.state import STATE, inclination_deg
 from geo_mpc._dynamics.trajectory import Trajectory
@@ -82,7 +82,7 @@ class Flight:
         model = Equinoctial(nominal_propagator(scenario), scenario.station.longitude_rad, first.mass_kg, path)
         signals = [StateConstraint(name, name, 1.0) for name in ("longitude", "latitude")]
         rows = ConstraintRows.on_grid(model, signals, grid_between(0.0, self.duration_s, HOUR_S))
-        spread = Spread(scenario, Knowledge.prior(scenario, first), first, model, rows)
+        spread = CovarianceAnalysis(scenario, Knowledge.prior(scenario, first), first, model, rows)
         return rows.nodes_s, spread.open_loop_mps(self.commands).T / GEO_SPEED_MPS
 
     @cached_property

@@ -18,7 +18,7 @@ from geo_mpc._control.mpc.long_horizon.linearisation import Start
 from geo_mpc._control.mpc.pulses.nonlinear import SwitchingProblem, switching_problem
 from geo_mpc._control.mpc.pulses.refinement import Schedule
 from geo_mpc._control.mpc.pulses.search import PulseSearch
-from geo_mpc._control.mpc.short_horizon.timing import Chances
+from geo_mpc._control.mpc.short_horizon.timing import FiringOpportunities
 from geo_mpc._control.navigation.knowledge import Knowledge, is_uncertain
 from geo_mpc._loop.closed_loop import announced_thrusters, fly_open_loop, without_foresight
 from geo_mpc._lp.through_cvxpy import to_cvxpy
@@ -101,7 +101,9 @@ class Problem:
         start = Start.of(scenario)
         knowledge = Knowledge.prior(known, state) if is_uncertain(known) else None
         situation = Situation(state, thrusters, tuple(start.standing), start.offsets, knowledge)
-        self._horizon = horizon = Mpc(known).horizon(situation, Chances(known, thrusters, 0.0), on_cycle=False)
+        self._horizon = horizon = Mpc(known).horizon(
+            situation, FiringOpportunities(known, thrusters, 0.0), on_cycle=False
+        )
 
         # All thrusters share one grid here, so that their delta-v is a matrix.
         self._spans = spans = [horizon.timetable.open_spans(thruster) for thruster in thrusters]

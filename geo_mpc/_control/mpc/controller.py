@@ -11,7 +11,7 @@ from geo_mpc._control.mpc.long_horizon.keeper import ReferenceKeeper
 from geo_mpc._control.mpc.pulses.search import PulseSearch
 from geo_mpc._control.mpc.short_horizon.condensed import slack_costs
 from geo_mpc._control.mpc.short_horizon.horizon import ShortHorizon
-from geo_mpc._control.mpc.short_horizon.timing import Chances
+from geo_mpc._control.mpc.short_horizon.timing import FiringOpportunities
 from geo_mpc._mission.burns import Burn
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._problem.actuators import Actuators
@@ -39,23 +39,23 @@ class Mpc:
 
     def plan(self, situation: Situation) -> Decision:
         now_s = situation.state.time_s
-        chances = Chances(self._scenario, situation.thrusters, now_s)
-        look_s = chances.next_look_s()
+        opportunities = FiringOpportunities(self._scenario, situation.thrusters, now_s)
+        look_s = opportunities.next_look_s()
         last = self._plan
         if (
             last
-            and not chances.are_rare()
+            and not opportunities.are_rare()
             and last.horizon.still_serves(last.states_mps, last.burns, situation, look_s)
         ):
             to_come = [burn for burn in last.burns if burn.start_s >= now_s]
             return Decision(to_come, min(look_s, last.horizon.timing.next_plan_s))
 
-        horizon = self.horizon(situation, chances)
+        horizon = self.horizon(situation, opportunities)
         reference = self.keeper.reference
         burn_days = reference.burn_days
         actuators = horizon.actuators
         until_s = min(look_s, horizon.timing.next_plan_s)
-        by_rules_s = min(chances.timing().next_plan_s, until_s)
+        by_rules_s = min(opportunities.timing().next_plan_s, until_s)
         extra_days = [merge_spans([*days, (now_s, by_rules_s)]) for days in burn_days]
         # Off the cycle, errors have spoilt the last plan, and a trim is due.
         if last and now_s < last.horizon.timing.next_plan_s:
@@ -72,7 +72,7 @@ class Mpc:
                     burn_days = extra_days
                     actuators = actuators.with_free_starts()
                     is_confined = False
-            if plan.outside_cost > _NEGLIGIBLE_COST and horizon.gives_way_to(plan.states_mps, plan.burns):
+            if plan.outside_cost > _NEGLIGIBLE_COST and horizon.relax_if_overspent(plan.states_mps, plan.burns):
                 continue
             if horizon.passes_checks(plan.states_mps, plan.burns, until_s):
                 break
@@ -80,19 +80,19 @@ class Mpc:
         self._plan = plan if np.isfinite(look_s) else None
         return Decision(plan.burns, until_s)
 
-    def horizon(self, situation: Situation, chances: Chances, on_cycle: bool = True) -> ShortHorizon:
+    def horizon(self, situation: Situation, opportunities: FiringOpportunities, on_cycle: bool = True) -> ShortHorizon:
         scenario = self._scenario
         knowledge = situation._knowledge
         thrusters = knowledge.calibrated(scenario, situation.thrusters) if knowledge else situation.thrusters
         actuators = Actuators(scenario, thrusters, situation.state.mass_kg)
-        timing = chances.timing()
+        timing = opportunities.timing()
         reference = self.keeper.update(situation, actuators, timing.end_s)
         if on_cycle and reference.is_cycled:
-            timing = chances.timing(reference.burn_days)
+            timing = opportunities.timing(reference.burn_days)
         if self.keeper.expires_s < timing.end_s:
             # The cycle calls for a longer horizon, and that for a new reference with burn days of its own.
             reference = self.keeper.update(situation, actuators, timing.end_s)
-            timing = chances.timing(reference.burn_days)
+            timing = opportunities.timing(reference.burn_days)
         # The costates are known at the stages.
         stages_s = reference.solution.stages_s
         end_s = stages_s[min(int(np.searchsorted(stages_s, timing.end_s)), len(stages_s) - 1)]

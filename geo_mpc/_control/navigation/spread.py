@@ -26,7 +26,7 @@ _REACTION_S = 12 * HOUR_S  # Of open time, in which a burn can be placed anywher
 _SAMPLE_S = HOUR_S
 
 
-class Spread:
+class CovarianceAnalysis:
     def __init__(
         self, scenario: Scenario, knowledge: Knowledge, state: State, model: LinearModel, rows: ConstraintRows
     ) -> None:

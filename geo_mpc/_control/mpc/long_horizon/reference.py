@@ -13,7 +13,7 @@ from geo_mpc._control.mpc.long_horizon.linearisation import Start
 from geo_mpc._control.mpc.long_horizon.recovery import SlackPrice, eased
 from geo_mpc._control.mpc.long_horizon.relaxed import FINE, USUAL, LongHorizon, RelaxedSolution
 from geo_mpc._control.navigation.knowledge import Knowledge, is_uncertain
-from geo_mpc._control.navigation.spread import Spread
+from geo_mpc._control.navigation.spread import CovarianceAnalysis
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._dynamics.station import offset_elements
 from geo_mpc._dynamics.trajectory import State
@@ -92,7 +92,9 @@ def spread_mps(horizon: LongHorizon, draft: RelaxedSolution, knowledge: Knowledg
         horizon.model.sky, horizon.model.longitude_rad, np.array([start.time_s]), start.offsets[None]
     )
     state = State(start.time_s, elements[0], start.mass_kg)
-    spread = Spread(scenario, knowledge or Knowledge.prior(scenario, state), state, horizon.model, horizon.rows)
+    spread = CovarianceAnalysis(
+        scenario, knowledge or Knowledge.prior(scenario, state), state, horizon.model, horizon.rows
+    )
     return spread.closed_loop_mps([*start.standing, *draft.burns()], horizon.actuators)
 
 

@@ -12,11 +12,11 @@ from geo_mpc._control.mpc.long_horizon.keeper import health
 from geo_mpc._control.mpc.long_horizon.reference import Reference
 from geo_mpc._control.mpc.margins import MISS_PART, model_margin_mps, reserve, reserve_mps, soft_margin_mps
 from geo_mpc._control.mpc.short_horizon.prediction import Prediction
-from geo_mpc._control.mpc.short_horizon.surprise import unaffordable_mps
+from geo_mpc._control.mpc.short_horizon.surprise import bound_relaxation_mps
 from geo_mpc._control.mpc.short_horizon.terminal import terminal_cost
 from geo_mpc._control.mpc.short_horizon.timing import Timing
 from geo_mpc._control.navigation.knowledge import is_uncertain
-from geo_mpc._control.navigation.spread import Spread
+from geo_mpc._control.navigation.spread import CovarianceAnalysis
 from geo_mpc._control.timetable import Timetable, shadow_spans
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._forces.shadow import eclipses
@@ -39,9 +39,9 @@ _BLOCK_S = 6 * HOUR_S
 _MOST_BLOCKS = 40
 # For each m/s of depth in each block: into the soft margin, into half of the model's, and beyond.
 _SLACK_PRICES = np.array([2.0, 15.0, 300.0])
-_LAVISH_RATIO = 1.5
-_LAVISH_MPS = 0.3
-_GIVE_WAY = 2.0  # Times the depth that the lavish plan reached.
+_OVERSPENT_RATIO = 1.5
+_OVERSPENT_MPS = 0.3
+_RELAXATION = 2.0  # Times the depth that the overspent plan reached.
 _SPREAD_TOLERANCE = 0.1  # The part of a margin for errors that the planned burns may outgrow.
 
 
@@ -79,10 +79,10 @@ class ShortHorizon:
 
         radius_mps = self.rows.radius_mps
         self._hard_mps = radius_mps - model_margin_mps(radius_mps, nodes_s - nodes_s[0]) + reference.excess_at(nodes_s)
-        self._spread = None
+        self._covariance_analysis = None
         if knowledge and is_uncertain(scenario) and scenario.controller.margin is None:
-            self._spread = Spread(scenario, knowledge, state, model, self.rows)
-        expected = reference.solution.burns(state.time_s, timing.end_s) if self._spread else []
+            self._covariance_analysis = CovarianceAnalysis(scenario, knowledge, state, model, self.rows)
+        expected = reference.solution.burns(state.time_s, timing.end_s) if self._covariance_analysis else []
         self._soft_margin_mps = self._soft_margin(expected)
         self._terminal = terminal_cost(
             reference.solution, actuators, self.rows, self._hard_mps[:, -1], timing.next_plan_s
@@ -133,7 +133,7 @@ class ShortHorizon:
         ahead = (nodes_s >= now_s) & (nodes_s <= last_s)
         return bool((self.rows.distances_mps(moved_mps) <= allowed_mps)[:, ahead].all())
 
-    def gives_way_to(self, planned_mps: Array, burns: Sequence[Burn]) -> bool:
+    def relax_if_overspent(self, planned_mps: Array, burns: Sequence[Burn]) -> bool:
         """Whether a plan leaves the box although it spends far more than the reference.
 
         If so, the bounds are widened where it does, as a slightly shallower exit is not worth such burns.
@@ -142,11 +142,11 @@ class ShortHorizon:
         prices = dict(zip((t.name for t in actuators.thrusters), actuators.propellant_prices, strict=True))
         spent_mps = sum(prices[b.thruster] * b.thrust_n * b.duration_s for b in burns) / actuators.mass_kg
         expected_mps = self._reference.solution.spent_mps(self.rows.nodes_s[0], self.timing.firm_s)
-        if spent_mps < _LAVISH_RATIO * expected_mps + _LAVISH_MPS:
+        if spent_mps < _OVERSPENT_RATIO * expected_mps + _OVERSPENT_MPS:
             return False
         bounds = self._bounds()
         outside_mps = bounds.slack_mps(self.rows.distances_mps(planned_mps))[-1]
-        self._hard_mps += _GIVE_WAY * self._blocks.spread(outside_mps)
+        self._hard_mps += _RELAXATION * self._blocks.spread(outside_mps)
         return bool(outside_mps.any())
 
     def passes_checks(self, planned_mps: Array, burns: list[Burn], until_s: float) -> bool:
@@ -155,7 +155,7 @@ class ShortHorizon:
         If it does not, the horizon is tightened for another try.
         """
         distances_mps = self.rows.distances_mps(planned_mps)
-        if self._spread:
+        if self._covariance_analysis:
             later = self._reference.solution.burns(self.timing.firm_s, self.timing.end_s)
             needed_mps = self._soft_margin(burns + later)
             short_mps = np.minimum(distances_mps - self._hard_mps, -self._soft_margin_mps) + needed_mps
@@ -206,8 +206,8 @@ class ShortHorizon:
         nodes_s = self.rows.nodes_s
         burns = [*self._situation.burns, *burns]
         spread_mps = np.zeros(self.rows.radius_mps.shape)
-        if self._spread:
-            spread_mps = self._spread.closed_loop_mps(burns, self.actuators)
+        if self._covariance_analysis:
+            spread_mps = self._covariance_analysis.closed_loop_mps(burns, self.actuators)
             reference = self._reference
             if reference.is_centred and not reference.is_narrow and self._steers_freely():
                 onset = np.minimum((nodes_s - nodes_s[0]) / DAY_S, 1.0)
@@ -222,7 +222,7 @@ class ShortHorizon:
 
     def _bounds(self) -> SoftBounds:
         limits_mps = np.array([self._hard_mps - self._soft_margin_mps, self._hard_mps])
-        limits_mps += unaffordable_mps(
+        limits_mps += bound_relaxation_mps(
             limits_mps, self.rows, self.prediction, self.actuators, self._open_spans, self._following_mps
         )
         tight_mps, hard_mps = limits_mps

@@ -23,7 +23,7 @@ _MODEST_MPS = 0.05
 _DEPTHS = 2.0
 
 
-def unaffordable_mps(
+def bound_relaxation_mps(
     limits_mps: Array,
     rows: ConstraintRows,
     prediction: Prediction,

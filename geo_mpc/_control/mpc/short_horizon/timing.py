@@ -31,7 +31,7 @@ class Timing:
         return Timing(min(self.next_plan_s, end_s), min(self.firm_s, end_s), end_s)
 
 
-class Chances:
+class FiringOpportunities:
     """When the rules will let each thruster fire, from one plan's time on."""
 
     def __init__(self, scenario: Scenario, thrusters: Sequence[Thruster], now_s: float) -> None:
