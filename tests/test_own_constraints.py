@@ -33,10 +33,14 @@ def test_a_state_constraint_is_kept_judged_and_stored(plain, tmp_path):
     assert "round &lt;orbit&gt;" in (folder / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_constraint_that_cannot_be_kept_fails_the_verdict():
+def test_a_constraint_that_cannot_be_kept_fails_the_verdict(tmp_path):
     run = geo_mpc.simulate(load(days=5), constraints=[geo_mpc.StateConstraint("far", "ix", 1e-5, centre=0.01)])
     assert not run.ok and "far" in run.verdict
     assert [each["kept"] for each in run.summary["constraints"]] == [False]
+    # Its peak is in the signal's own unit, which is not degrees.
+    peak = f"{run.excursions.peak[run.excursions.axis == 'far'].max():.5g}"
+    page = (run.save(tmp_path / "run") / "report.html").read_text(encoding="utf-8")
+    assert f">{peak}<" in page and f"{peak}°" not in page
 
 
 def test_a_firing_constraint_caps_each_day(plain):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from geo_mpc._base.constants import DAY_S, HOUR_S
-from geo_mpc._loop.excursions import Excursion
+from geo_mpc._loop.excursions import ANGLES, Excursion
 from geo_mpc._loop.flight import Flight
 from geo_mpc._loop.verdict import Verdict
 from geo_mpc._output import words
@@ -152,7 +152,7 @@ def _against(reach_deg: float, limit_deg: float) -> str:
 
 def _peak_text(excursions: list[Excursion]) -> str:
     worst = max(excursions, key=lambda excursion: excursion.peak)
-    return f"{worst.peak:.5g}" if worst.axis == "eccentricity" else f"{worst.peak:.5g}°"
+    return f"{worst.peak:.5g}°" if worst.axis in ANGLES else f"{worst.peak:.5g}"
 
 
 def _days(times_s: Iterable[float | None]) -> list[float | None]:
