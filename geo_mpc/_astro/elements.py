@@ -4,15 +4,16 @@ In order: a (m); ex, ey = e cos, e sin of the longitude of perigee; hx, hy = tan
 and the mean longitude (rad). Arrays hold one set a row.
 """
 
+from functools import cache
 from types import ModuleType
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_MU_M3PS2
-
-TILT = slice(3, 5)  # Where hx and hy stand among the elements.
+from geo_mpc._base.kernel import Kernel
 
 
 def plane_axes(hx: Any, hy: Any) -> tuple[list[Any], list[Any], list[Any]]:
@@ -26,6 +27,11 @@ def plane_axes(hx: Any, hy: Any) -> tuple[list[Any], list[Any], list[Any]]:
         [xy * scale, (1 - xx + yy) * scale, 2 * hx * scale],
         [2 * hy * scale, -2 * hx * scale, (1 - xx - yy) * scale],
     )
+
+
+def axis_vectors(hx: ca.SX, hy: ca.SX) -> list[ca.SX]:
+    """plane_axes() as CasADi vectors."""
+    return [ca.vertcat(*axis) for axis in plane_axes(hx, hy)]
 
 
 def in_plane(ex: Any, ey: Any, longitude_rad: Any, maths: ModuleType = np, rounds: int = 4) -> tuple[Any, Any]:
@@ -44,37 +50,72 @@ def in_plane(ex: Any, ey: Any, longitude_rad: Any, maths: ModuleType = np, round
     return last_cos - ex + ey * lag, last_sin - ey - ex * lag
 
 
+def position_and_velocity(elements: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """to_cartesian() for CasADi symbols."""
+    a_m, ex, ey, hx, hy, longitude_rad = ca.vertsplit(elements)
+    x, y = in_plane(ex, ey, longitude_rad, ca)
+    first, second, _ = axis_vectors(hx, hy)
+    radius = ca.sqrt(x * x + y * y)
+    speed_mps = ca.sqrt(EARTH_MU_M3PS2 / (a_m * (1 - ex * ex - ey * ey)))
+    return a_m * (x * first + y * second), speed_mps * ((ex + x / radius) * second - (ey + y / radius) * first)
+
+
 def to_cartesian(elements: Array) -> Array:
     """Position (m) and velocity (m/s)."""
-    a_m, ex, ey, hx, hy, longitude_rad = np.asarray(elements).T
-    x, y = in_plane(ex, ey, longitude_rad)
-    first, second, _ = map(np.array, plane_axes(hx, hy))
-    radius = np.hypot(x, y)
-    speed_mps = np.sqrt(EARTH_MU_M3PS2 / (a_m * (1 - ex * ex - ey * ey)))
-    velocity_mps = speed_mps * ((ex + x / radius) * second - (ey + y / radius) * first)
-    return np.concatenate([a_m * (x * first + y * second), velocity_mps]).T
+    return _cartesian_kernel()(elements)
 
 
 def to_elements(state: Array) -> Array:
     """The elements of a position (m) and velocity (m/s) on a closed orbit."""
-    position = state[..., :3]
-    velocity = state[..., 3:6]
-    radius_m = np.linalg.norm(position, axis=-1, keepdims=True)
-    momentum = np.cross(position, velocity)
-    hx, hy = tilt(momentum)
-    first, second, _ = (np.stack(axis, axis=-1) for axis in plane_axes(hx, hy))
-    a_m = 1 / (2 / radius_m[..., 0] - np.vecdot(velocity, velocity) / EARTH_MU_M3PS2)
-    eccentricity = np.cross(velocity, momentum) / EARTH_MU_M3PS2 - position / radius_m
-    ex = np.vecdot(eccentricity, first)
-    ey = np.vecdot(eccentricity, second)
-    e_sin = np.vecdot(position, velocity) / np.sqrt(EARTH_MU_M3PS2 * a_m)
-    lag = e_sin / (1 + np.sqrt(1 - ex * ex - ey * ey))
-    cos = np.vecdot(position, first) / a_m + ex - ey * lag
-    sin = np.vecdot(position, second) / a_m + ey + ex * lag
-    return np.stack([a_m, ex, ey, hx, hy, np.arctan2(sin, cos) - e_sin], axis=-1)
+    return _elements_kernel()(state[..., :6])
 
 
-def tilt(normal: Array) -> tuple[Array, Array]:
+def rotated(elements: Array, rotations: Array) -> Array:
+    """The same orbits in other axes, with a matrix for each row. The mean longitude keeps its count of revolutions."""
+    return _rotation_kernel()(np.concatenate([elements, rotations.reshape(-1, 9)], axis=1))
+
+
+@cache
+def _cartesian_kernel() -> Kernel:
+    elements = ca.SX.sym("elements", 6)
+    return Kernel(elements, ca.vertcat(*position_and_velocity(elements)))
+
+
+@cache
+def _elements_kernel() -> Kernel:
+    position = ca.SX.sym("position", 3)
+    velocity = ca.SX.sym("velocity", 3)
+    radius_m = ca.norm_2(position)
+    momentum = ca.cross(position, velocity)
+    hx, hy = _tilt(momentum)
+    first, second, _ = axis_vectors(hx, hy)
+    a_m = 1 / (2 / radius_m - ca.sumsqr(velocity) / EARTH_MU_M3PS2)
+    eccentricity = ca.cross(velocity, momentum) / EARTH_MU_M3PS2 - position / radius_m
+    ex = ca.dot(eccentricity, first)
+    ey = ca.dot(eccentricity, second)
+    e_sin = ca.dot(position, velocity) / ca.sqrt(EARTH_MU_M3PS2 * a_m)
+    lag = e_sin / (1 + ca.sqrt(1 - ex * ex - ey * ey))
+    cos = ca.dot(position, first) / a_m + ex - ey * lag
+    sin = ca.dot(position, second) / a_m + ey + ex * lag
+    return Kernel(ca.vertcat(position, velocity), ca.vertcat(a_m, ex, ey, hx, hy, ca.atan2(sin, cos) - e_sin))
+
+
+@cache
+def _rotation_kernel() -> Kernel:
+    """The plane tilts, and angles within it shift with its first axis."""
+    elements = ca.SX.sym("elements", 6)
+    by_rows = ca.SX.sym("rotation", 9)
+    a_m, ex, ey, hx, hy, longitude_rad = ca.vertsplit(elements)
+    first, _, normal = (ca.reshape(by_rows, 3, 3).T @ axis for axis in axis_vectors(hx, hy))
+    hx, hy = _tilt(normal)
+    new_first, new_second, _ = axis_vectors(hx, hy)
+    cos = ca.dot(first, new_first)
+    sin = ca.dot(first, new_second)
+    turned = ca.vertcat(a_m, cos * ex - sin * ey, sin * ex + cos * ey, hx, hy, longitude_rad + ca.atan2(sin, cos))
+    return Kernel(ca.vertcat(elements, by_rows), turned)
+
+
+def _tilt(normal: ca.SX) -> tuple[ca.SX, ca.SX]:
     """hx and hy of the plane with this normal."""
-    scale = np.linalg.norm(normal, axis=-1) + normal[..., 2]
-    return -normal[..., 1] / scale, normal[..., 0] / scale
+    scale = ca.norm_2(normal) + normal[2]
+    return -normal[1] / scale, normal[0] / scale

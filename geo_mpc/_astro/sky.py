@@ -15,6 +15,7 @@ from geo_mpc._base.constants import AU_M, DAY_S, EARTH_RATE_RADPS
 _STENCIL = np.arange(-3, 5)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 0.5, increasing=True))
 _BLOCK_DAYS = 16
+_FEW = 128
 _SUN = slice(0, 3)
 _MOON = slice(3, 6)
 _POLE = slice(6, 9)
@@ -80,6 +81,11 @@ class Sky:
         return erfa.c2tcio(erfa.c2ixys(*slow[:, _POLE].T), self._angle_rad(times_s, slow[:, _UT1]), wobble)
 
     def _slow(self, times_s: Array, columns: slice = slice(None)) -> Array:
+        if len(times_s) <= _FEW:
+            return _remembered(self, times_s.tobytes())[:, columns].copy()
+        return self._interpolate(times_s, columns)
+
+    def _interpolate(self, times_s: Array, columns: slice) -> Array:
         days, fraction = np.divmod(times_s / DAY_S, 1.0)
         index = days.astype(int)
         first, table = self._cover(index.min(initial=10**9), index.max(initial=-(10**9)))
@@ -109,6 +115,12 @@ class Sky:
             values[:, _POLE] = np.column_stack(erfa.xys06a(*terrestrial))
             values[:, _UT1:] = earth_orientation(self.epoch.mjd_utc(times_s))
         return _LAGRANGE @ values[np.arange(end_day - first_day)[:, None] + np.arange(len(_STENCIL))]
+
+
+@lru_cache(maxsize=32)
+def _remembered(sky: Sky, times_s: bytes) -> Array:
+    """In one day of a closed loop, the truth, the filter and the controller ask for the same few times."""
+    return sky._interpolate(np.frombuffer(times_s), slice(None))
 
 
 @lru_cache(maxsize=4)

@@ -13,6 +13,11 @@ def wrap_rad(angle_rad: ArrayLike) -> Array:
     return (np.asarray(angle_rad) + np.pi) % (2 * np.pi) - np.pi
 
 
+def unwrap_rad(angles_rad: Array) -> Array:
+    """np.unwrap(), which is slow even when there is no jump to remove."""
+    return np.unwrap(angles_rad) if (abs(angles_rad[1:] - angles_rad[:-1]) >= np.pi).any() else angles_rad
+
+
 def merge_spans(spans: ArrayLike) -> Array:
     """The union of (start, end) rows, as sorted rows that do not touch."""
     rows = np.asarray(spans, dtype=float).reshape(-1, 2)
@@ -61,7 +66,10 @@ def grid_between(start: float, end: float, step: float) -> Array:
 
 def interpolate_rows(times: Array, nodes: Array, rows: Array) -> Array:
     """np.interp() for each column."""
-    return np.column_stack([np.interp(times, nodes, column) for column in rows.T])
+    values = np.empty((len(times), rows.shape[1]))
+    for k, column in enumerate(rows.T):
+        values[:, k] = np.interp(times, nodes, column)
+    return values
 
 
 def running_integral(values: Array, times: Array) -> Array:

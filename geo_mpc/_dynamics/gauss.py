@@ -4,10 +4,10 @@ from functools import cache
 
 import casadi as ca
 
-from geo_mpc._astro.elements import in_plane, plane_axes
+from geo_mpc._astro.elements import axis_vectors, in_plane
 from geo_mpc._astro.sky import SKY_SIZE
 from geo_mpc._base.constants import EARTH_MU_M3PS2
-from geo_mpc._dynamics.kernel import Recurrence
+from geo_mpc._base.kernel import Recurrence
 from geo_mpc._forces.acceleration import natural_acceleration
 from geo_mpc._forces.model import ForceModel
 
@@ -15,7 +15,7 @@ from geo_mpc._forces.model import ForceModel
 def element_rates(model: ForceModel, elements: ca.SX, sky: ca.SX, srp_m2pkg: ca.SX, thrust_rtn_mps2: ca.SX) -> ca.SX:
     a, ex, ey, hx, hy, longitude = ca.vertsplit(elements)
     x, y = in_plane(ex, ey, longitude, ca, rounds=2)
-    first, second, normal = (ca.vertcat(*axis) for axis in plane_axes(hx, hy))
+    first, second, normal = axis_vectors(hx, hy)
     r_over_a = ca.sqrt(x * x + y * y)
     cos = x / r_over_a  # Of the true longitude.
     sin = y / r_over_a

@@ -12,7 +12,7 @@ from geo_mpc._astro.elements import in_plane, plane_axes
 from geo_mpc._astro.sky import SKY_SIZE
 from geo_mpc._base.constants import AU_M, EARTH_MU_M3PS2, MOON_MU_M3PS2, SOLAR_PRESSURE_PA, SUN_MU_M3PS2
 from geo_mpc._base.errors import InputError
-from geo_mpc._dynamics.kernel import Recurrence
+from geo_mpc._base.kernel import Recurrence
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.trajectory import State, Trajectory
 from geo_mpc._forces.gravity import gravity_potential

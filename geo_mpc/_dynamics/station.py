@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geo_mpc._astro.elements import plane_axes, tilt, to_cartesian, to_elements
+from geo_mpc._astro.elements import rotated, to_cartesian, to_elements
 from geo_mpc._astro.sky import Sky
-from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.arrays import Array, unwrap_rad, wrap_rad
 from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
 from geo_mpc._dynamics.ground_track import GroundTrack
 from geo_mpc._dynamics.propagator import Propagator
@@ -29,29 +29,19 @@ def elements_of_date(offsets: Array, phase_rad: Array) -> Array:
 
 def station_offsets(sky: Sky, longitude_rad: float, times_s: Array, elements: Array) -> Array:
     """The offsets along a path of GCRF elements. Longitude starts within half a turn of the station."""
-    of_date = _rotated(elements, sky.to_true_equator(times_s))
+    of_date = rotated(elements, sky.to_true_equator(times_s))
     offsets = (of_date - _GEOSTATIONARY) * OFFSET_PER_ELEMENT
     east_rad = of_date[:, STATE.mean_longitude] - station_phase_rad(sky, longitude_rad, times_s)
-    offsets[:, STATE.mean_longitude] = np.unwrap(wrap_rad(east_rad))
+    offsets[:, STATE.mean_longitude] = unwrap_rad(wrap_rad(east_rad))
     return offsets
 
 
 def offset_elements(sky: Sky, longitude_rad: float, times_s: Array, offsets: Array) -> Array:
     """The inverse of station_offsets()."""
     of_date = elements_of_date(offsets, station_phase_rad(sky, longitude_rad, times_s))
-    return _rotated(of_date, sky.to_true_equator(times_s).mT)
-
-
-def _rotated(elements: Array, rotations: Array) -> Array:
-    """The same orbits in other axes. The plane tilts, and angles within it shift with its first axis."""
-    a_m, ex, ey, hx, hy, longitude_rad = elements.T
-    first, _, normal = np.einsum("nij,ajn->ain", rotations, np.array(plane_axes(hx, hy)))
-    hx, hy = tilt(normal.T)
-    new_first, new_second, _ = np.array(plane_axes(hx, hy))
-    cos = (first * new_first).sum(axis=0)
-    sin = (first * new_second).sum(axis=0)
-    longitude_rad = wrap_rad(longitude_rad + np.arctan2(sin, cos))
-    return np.array([a_m, cos * ex - sin * ey, sin * ex + cos * ey, hx, hy, longitude_rad]).T
+    elements = rotated(of_date, sky.to_true_equator(times_s).mT)
+    elements[:, STATE.mean_longitude] = wrap_rad(elements[:, STATE.mean_longitude])
+    return elements
 
 
 def centred_state(propagator: Propagator, longitude_rad: float, mass_kg: float) -> State:

@@ -13,7 +13,7 @@ from geo_mpc._astro.elements import to_cartesian
 from geo_mpc._astro.sky import SKY_SIZE
 from geo_mpc._base.arrays import Array, wrap_rad
 from geo_mpc._base.constants import GEO_RADIUS_M, GEO_SPEED_MPS
-from geo_mpc._dynamics.kernel import Kernel
+from geo_mpc._base.kernel import Kernel
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._forces.acceleration import natural_acceleration
 from geo_mpc._forces.model import ForceModel

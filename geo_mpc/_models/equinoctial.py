@@ -8,8 +8,8 @@ import numpy as np
 from geo_mpc._astro.sky import SKY_SIZE
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_RATE_RADPS, HOUR_S
+from geo_mpc._base.kernel import Kernel
 from geo_mpc._dynamics.gauss import element_rates
-from geo_mpc._dynamics.kernel import Kernel
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._dynamics.station import OFFSET_PER_ELEMENT, station_offsets
 from geo_mpc._forces.model import ForceModel

@@ -16,7 +16,7 @@ from geo_mpc._models.outputs import OUTPUT_NAMES, linearised_outputs
 from geo_mpc._models.response import (
     DRIFT_RADPS,
     drifted,
-    impulse_response,
+    inertial_response,
     response_integral,
     rotation_response,
 )
@@ -113,14 +113,12 @@ class LinearModel(ABC):
     def radiation_response(self, times_s: Array) -> Array:
         """What radiation pressure has added by each of some close times, referred back to the first. No shadow."""
         reference = self.reference(times_s)
-        phase_rad = self.phase_rad(times_s)
+        phase_rad = self.station_phase_rad(times_s) + reference[:, STATE.mean_longitude]
+        sun_m = self.sky.sun_m(times_s) @ self.sky.to_true_equator(times_s[:1])[0].T
         elapsed_s = times_s - times_s[0]
-        sun_m = np.vecdot(self.sky.to_true_equator(times_s[:1]), self.sky.sun_m(times_s)[:, None])
-        away = -sun_m / np.linalg.norm(sun_m, axis=1, keepdims=True)
-        rtn_mps2 = SOLAR_PRESSURE_PA * self.srp_m2pkg * np.vecdot(rtn_axes(reference, phase_rad), away[:, None])
         origin_rad = phase_rad - EARTH_RATE_RADPS * elapsed_s
-        rates = np.vecdot(impulse_response(origin_rad, elapsed_s, reference[:, STATE.inclination]), rtn_mps2[:, None])
-        return running_integral(rates, times_s)
+        rates = inertial_response(origin_rad, elapsed_s, reference[:, STATE.inclination], -sun_m)
+        return SOLAR_PRESSURE_PA * self.srp_m2pkg * running_integral(rates, times_s)
 
     def frame_rates(self, times_s: Array) -> Array:
         """For each step between the times, the rate that precession, nutation and UT1 add to the state."""

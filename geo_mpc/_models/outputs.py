@@ -9,9 +9,9 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from geo_mpc._astro.elements import in_plane, plane_axes
+from geo_mpc._astro.elements import axis_vectors, in_plane
 from geo_mpc._base.arrays import Array
-from geo_mpc._dynamics.kernel import Kernel
+from geo_mpc._base.kernel import Kernel
 from geo_mpc._dynamics.state import STATE
 
 # The last is the longitude without its figure of eight, which is the longitude itself at a node.
@@ -26,7 +26,7 @@ def _kernel() -> Kernel:
     cos = ca.cos(phase)
     sin = ca.sin(phase)
     x, y = in_plane(ex, ey, phase, ca, rounds=2)
-    first, second, _ = (ca.vertcat(*axis) for axis in plane_axes(ix / 2, iy / 2))
+    first, second, _ = axis_vectors(ix / 2, iy / 2)
     position = x * first + y * second
     # Axes that turn with the mean longitude, tilted by polar motion into the Earth's own equator.
     outward = cos * position[0] + sin * position[1] - pole_outward * position[2]

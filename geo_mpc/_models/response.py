@@ -16,9 +16,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geo_mpc._astro.elements import axis_vectors
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
-from geo_mpc._dynamics.kernel import Kernel
+from geo_mpc._base.kernel import Kernel
 from geo_mpc._dynamics.state import STATE
 
 DRIFT_RADPS = -1.5 * EARTH_RATE_RADPS  # Of mean longitude, for each unit of δa.
@@ -47,8 +48,23 @@ def integral_function() -> ca.Function:
 @cache
 def _kernels() -> tuple[Kernel, Kernel]:
     argument = ca.SX.sym("argument", 4)
-    integral = integral_function()(argument)
-    return Kernel(argument, integral), Kernel(argument, ca.jtimes(integral, argument, ca.DM([0, 1, 0, 0])))
+    return Kernel(argument, integral_function()(argument)), Kernel(argument, _impulse(argument))
+
+
+@cache
+def _inertial_kernel() -> Kernel:
+    argument = ca.SX.sym("argument", 4)
+    direction = ca.SX.sym("direction", 3)
+    phase, elapsed_s, ix, iy = ca.vertsplit(argument)
+    first, second, normal = axis_vectors(ix / 2, iy / 2)
+    phase += EARTH_RATE_RADPS * elapsed_s
+    radial = ca.cos(phase) * first + ca.sin(phase) * second
+    rtn = ca.horzcat(radial, ca.cross(normal, radial), normal).T @ direction / ca.norm_2(direction)
+    return Kernel(ca.vertcat(argument, direction), _impulse(argument) @ rtn)
+
+
+def _impulse(argument: ca.SX) -> ca.SX:
+    return ca.jtimes(integral_function()(argument), argument, ca.DM([0, 1, 0, 0]))
 
 
 def _arguments(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -> Array:
@@ -67,6 +83,11 @@ def impulse_response(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Ar
 def response_integral(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array = EQUATORIAL) -> Array:
     """The integral of impulse_response(). Its difference between two times is the effect of 1 m/s² between them."""
     return _kernels()[0](_arguments(phase_rad, elapsed_s, inclination))
+
+
+def inertial_response(phase_rad: Array, elapsed_s: Array, inclination: Array, directions: Array) -> Array:
+    """impulse_response() to 1 m/s along each of some vectors, given in the true equator's axes and not in RTN."""
+    return _inertial_kernel()(np.hstack([_arguments(phase_rad, elapsed_s, inclination), directions]))
 
 
 def drifted(states: Array, elapsed_s: Array | float) -> Array:

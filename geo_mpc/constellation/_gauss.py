@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geo_mpc._astro.elements import in_plane, plane_axes
+from geo_mpc._astro.elements import axis_vectors, in_plane
 from geo_mpc._astro.sky import SKY_SIZE
 from geo_mpc._base.arrays import Array
 from geo_mpc._base.constants import EARTH_MU_M3PS2
-from geo_mpc._dynamics.kernel import Kernel, Recurrence
+from geo_mpc._base.kernel import Kernel, Recurrence
 from geo_mpc.constellation._elements import AXIS
 from geo_mpc.targeting._perturbations import Perturbations, perturbing_acceleration
 
@@ -35,7 +35,7 @@ def integration_weights(points: ArrayLike) -> Array:
 def gauss_matrix(elements: ca.SX) -> tuple[ca.SX, ca.SX]:
     """The Cartesian state, and the elements' derivatives by velocity (Broucke and Cefola 1972)."""
     a, ex, ey, hx, hy, longitude = ca.vertsplit(elements)
-    f, g, normal = (ca.vertcat(*axis) for axis in plane_axes(hx, hy))
+    f, g, normal = axis_vectors(hx, hy)
     x, y = (a * part for part in in_plane(ex, ey, longitude, ca))
     radius = ca.sqrt(x * x + y * y)
     b_over_a = ca.sqrt(1 - ex * ex - ey * ey)

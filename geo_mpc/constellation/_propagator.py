@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import oaconvolve
 
-from geo_mpc._astro.elements import to_cartesian, to_elements
+from geo_mpc._astro.elements import rotated, to_cartesian, to_elements
 from geo_mpc._astro.frames import rtn_axes
-from geo_mpc._base.arrays import Array, interpolate_rows, wrap_rad
+from geo_mpc._base.arrays import Array, interpolate_rows
 from geo_mpc._base.constants import DAY_S, EARTH_RADIUS_M
 from geo_mpc._base.errors import InputError
-from geo_mpc.constellation._elements import AXIS, EX, EY, LARGEST_ECCENTRICITY, LONGITUDE, period_s
+from geo_mpc.constellation._elements import AXIS, EX, EY, LARGEST_ECCENTRICITY, period_s
 from geo_mpc.constellation._gauss import STENCIL, adams, integration_weights, interpolation_weights
 from geo_mpc.targeting._perturbations import Perturbations, sky_from
 
@@ -109,7 +109,7 @@ class Path:
     @classmethod
     def from_mean(cls, forces: Perturbations, mean: Array) -> "Path":
         """The coast with these mean elements at time zero, by fixed-point iteration."""
-        wanted = _rotated(mean[None], _to_date(forces, np.zeros(1)).mT)[0]
+        wanted = rotated(mean[None], _to_date(forces, np.zeros(1)).mT)[0]
         coast = Coast(forces, 0.0, wanted)
         osculating = wanted
         for _ in range(12):
@@ -144,7 +144,7 @@ class Path:
     def mean(self, times_s: Array) -> Array:
         """Mean equinoctial elements of date. Each coast is averaged alone, so a burn shows as a step."""
         in_gcrf = np.vstack([coast.mean(times) for coast, times in self._split(times_s)])
-        return _rotated(in_gcrf, _to_date(self.coasts[0].forces, times_s))
+        return rotated(in_gcrf, _to_date(self.coasts[0].forces, times_s))
 
     def _split(self, times_s: Array) -> list[tuple[Coast, Array]]:
         parts = np.split(times_s, np.searchsorted(times_s, self.burn_times_s))
@@ -154,11 +154,3 @@ class Path:
 def _to_date(forces: Perturbations, times_s: Array) -> Array:
     """Rotations from GCRF to the true equator and equinox of date."""
     return erfa.pnm00b(*erfa.taitt(*sky_from(forces.epoch).epoch.julian_tai(times_s)))
-
-
-def _rotated(elements: Array, rotations: Array) -> Array:
-    """The mean longitude keeps its count of revolutions."""
-    vectors = to_cartesian(elements).reshape(-1, 2, 3) @ rotations.mT
-    result = to_elements(vectors.reshape(-1, 6))
-    result[:, LONGITUDE] = elements[:, LONGITUDE] + wrap_rad(result[:, LONGITUDE] - elements[:, LONGITUDE])
-    return result

@@ -48,6 +48,10 @@ class ErrorDynamics:
             first, last = (response_integral(phase_rad, t - self._origin_s, inclination) for t in (start_s, end_s))
             self._responses_mps = GEO_SPEED_MPS * (last - first) * (thrust_n / mass_kg)[:, None, None]
         self._effects_mps = np.vecdot(self._responses_mps, knowledge.thrust_vectors[self.thruster, None])
+        # What each burn adds to the sensitivity by the thrust vectors: its response, in its own thruster's rows.
+        by_thrust = np.zeros((len(burns), len(index), 3, STATE.size))
+        by_thrust[np.arange(len(burns)), self.thruster] = self._responses_mps.mT
+        self._by_thrust = by_thrust.reshape(len(burns), len(index) * 3 * STATE.size)
 
     def effects_mps(self, vectors: Array, time_s: float) -> Array:
         """Of each burn on the state at a later time, if its thruster has that row of `vectors` for thrust vector."""
@@ -61,9 +65,7 @@ class ErrorDynamics:
         by_error[:, ORBIT] = drifted(np.eye(STATE.size), self._origin_s - start_s)
         radiation_mps = interpolate_rows(np.append(start_s, times_s), self._nodes_s, self._radiation_mps)
         by_error[:, RADIATION] = radiation_mps[1:] - radiation_mps[0]
-        for column, burn in enumerate(own):
-            first = THRUST.start + 3 * self.thruster[burn]
-            by_error[done[:, column], first : first + 3] += self._responses_mps[burn].T
+        by_error[:, THRUST] = (done @ self._by_thrust[own]).reshape(len(times_s), -1, STATE.size)
         by_burn = done[:, :, None] * self._effects_mps[own]
         elapsed_s = (times_s - self._origin_s)[:, None]
         return drifted(by_error, elapsed_s).mT, drifted(by_burn, elapsed_s).mT

@@ -35,6 +35,7 @@ class CovarianceAnalysis:
         self._state = state
         self._model = model
         self._rows = rows
+        self._R = estimate_covariance(scenario, state)
         nodes_s = rows.nodes_s
         self._samples = np.union1d(np.unique(nodes_s // _SAMPLE_S, return_index=True)[1], [len(nodes_s) - 1])
 
@@ -78,7 +79,6 @@ class CovarianceAnalysis:
         samples_s = nodes_s[self._samples]
         ahead = [part for burn in burns if (part := part_within(burn, nodes_s[0], nodes_s[-1]))]
         dynamics = ErrorDynamics(scenario, self._model, self._knowledge, samples_s, ahead, self._state.mass_kg)
-        R = estimate_covariance(scenario, self._state)
         # The risk is shared among the year's corrections, and the two sides of a limit.
         chances = [YEAR_S / max(np.diff(spans_s).max(), DAY_S) for spans_s in blind_spans_s]
         sigmas = [NormalDist().inv_cdf(1 - scenario.controller.risk / (2 * max(count, 1.0))) for count in chances]
@@ -89,7 +89,7 @@ class CovarianceAnalysis:
         for start_s in np.unique(np.concatenate(blind_spans_s)[:, 0]):
             if start_s > before_s:
                 covariance = dynamics.propagate(covariance, before_s, start_s)
-                _, covariance = measurement_update(covariance, R, scenario.controller.filter)
+                _, covariance = measurement_update(covariance, self._R, scenario.controller.filter)
                 before_s = start_s
             ends_s = {
                 c: end_s for c, spans_s in enumerate(blind_spans_s) for end_s in spans_s[spans_s[:, 0] == start_s, 1]
