@@ -7,7 +7,7 @@ import numpy as np
 
 from geo_mpc._astro.elements import plane_axes
 from geo_mpc._base.arrays import Array, interpolate_rows, running_integral
-from geo_mpc._base.constants import EARTH_RATE_RADPS, SIDEREAL_DAY_S, SOLAR_PRESSURE_PA
+from geo_mpc._base.constants import AU_M, EARTH_RATE_RADPS, SIDEREAL_DAY_S, SOLAR_PRESSURE_PA
 from geo_mpc._dynamics.propagator import Propagator
 from geo_mpc._dynamics.state import STATE
 from geo_mpc._dynamics.station import elements_of_date, offset_elements, station_phase_rad
@@ -115,10 +115,11 @@ class LinearModel(ABC):
         reference = self.reference(times_s)
         phase_rad = self.station_phase_rad(times_s) + reference[:, STATE.mean_longitude]
         sun_m = self.sky.sun_m(times_s) @ self.sky.to_true_equator(times_s[:1])[0].T
+        radiation_mps2 = -SOLAR_PRESSURE_PA * AU_M**2 * self.srp_m2pkg * sun_m / np.vecdot(sun_m, sun_m)[:, None] ** 1.5
         elapsed_s = times_s - times_s[0]
         origin_rad = phase_rad - EARTH_RATE_RADPS * elapsed_s
-        rates = inertial_response(origin_rad, elapsed_s, reference[:, STATE.inclination], -sun_m)
-        return SOLAR_PRESSURE_PA * self.srp_m2pkg * running_integral(rates, times_s)
+        rates = inertial_response(origin_rad, elapsed_s, reference[:, STATE.inclination], radiation_mps2)
+        return running_integral(rates, times_s)
 
     def frame_rates(self, times_s: Array) -> Array:
         """For each step between the times, the rate that precession, nutation and UT1 add to the state."""

@@ -48,22 +48,22 @@ def integral_function() -> ca.Function:
 @cache
 def _kernels() -> tuple[Kernel, Kernel]:
     argument = ca.SX.sym("argument", 4)
-    return Kernel(argument, integral_function()(argument)), Kernel(argument, _impulse(argument))
+    return Kernel(argument, integral_function()(argument)), Kernel(argument, _impulse_matrix(argument))
 
 
 @cache
 def _inertial_kernel() -> Kernel:
     argument = ca.SX.sym("argument", 4)
-    direction = ca.SX.sym("direction", 3)
+    impulse = ca.SX.sym("impulse", 3)
     phase, elapsed_s, ix, iy = ca.vertsplit(argument)
     first, second, normal = axis_vectors(ix / 2, iy / 2)
     phase += EARTH_RATE_RADPS * elapsed_s
     radial = ca.cos(phase) * first + ca.sin(phase) * second
-    rtn = ca.horzcat(radial, ca.cross(normal, radial), normal).T @ direction / ca.norm_2(direction)
-    return Kernel(ca.vertcat(argument, direction), _impulse(argument) @ rtn)
+    rtn = ca.horzcat(radial, ca.cross(normal, radial), normal).T @ impulse
+    return Kernel(ca.vertcat(argument, impulse), _impulse_matrix(argument) @ rtn)
 
 
-def _impulse(argument: ca.SX) -> ca.SX:
+def _impulse_matrix(argument: ca.SX) -> ca.SX:
     return ca.jtimes(integral_function()(argument), argument, ca.DM([0, 1, 0, 0]))
 
 
@@ -85,9 +85,9 @@ def response_integral(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: A
     return _kernels()[0](_arguments(phase_rad, elapsed_s, inclination))
 
 
-def inertial_response(phase_rad: Array, elapsed_s: Array, inclination: Array, directions: Array) -> Array:
-    """impulse_response() to 1 m/s along each of some vectors, given in the true equator's axes and not in RTN."""
-    return _inertial_kernel()(np.hstack([_arguments(phase_rad, elapsed_s, inclination), directions]))
+def inertial_response(phase_rad: Array, elapsed_s: Array, inclination: Array, impulses_mps: Array) -> Array:
+    """The effect of each of some impulses, given in the true equator's axes and not in RTN."""
+    return _inertial_kernel()(np.hstack([_arguments(phase_rad, elapsed_s, inclination), impulses_mps]))
 
 
 def drifted(states: Array, elapsed_s: Array | float) -> Array:
