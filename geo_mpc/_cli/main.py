@@ -72,7 +72,7 @@ def _options(
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # Read when numpy loads, which is later.
-    gc.set_threshold(100_000)  # Imports and plots make many objects and few cycles.
+    gc.set_threshold(500_000)  # Imports and plots make many objects and few cycles.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

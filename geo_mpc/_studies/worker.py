@@ -32,7 +32,7 @@ def _listen(pipe: BinaryIO, jobs: "queue.SimpleQueue[Job]", scratch: str) -> Non
 def _serve(scratch: str) -> None:
     """`scratch` is a folder made for this process. Whichever of it and its caller outlives the other removes it."""
     tempfile.tempdir = scratch
-    gc.set_threshold(100_000)  # Imports and runs make many objects and few cycles.
+    gc.set_threshold(500_000)  # Imports and runs make many objects and few cycles.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     inward = os.fdopen(os.dup(0), "rb")
     outward = os.fdopen(os.dup(1), "wb")
