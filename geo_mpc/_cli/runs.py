@@ -1,6 +1,5 @@
 """The commands that make one run."""
 
-import json
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -82,9 +81,11 @@ def bound(request: Request) -> bool:
     scenario = request.scenario
     with progress_bar("Bounding"):
         summary = geo_mpc.bound(scenario, days=request.days)
+    from geo_mpc._output.folder import write_summary
+
     request.record_orbit(summary)
     with whole_folder(folder) as staging:
-        write_whole(staging / "summary.json", json.dumps(summary, indent=2) + "\n")
+        write_summary(staging, summary)
         write_whole(staging / "scenario.toml", scenario.to_toml())
     show_verdict(summary["verdict"], summary["in_box"])
     if summary["in_box"]:

@@ -12,8 +12,9 @@ from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._estimation.estimate import Estimate
 from geo_mpc._estimation.report import fit_page, residual_figure
 from geo_mpc._mission.scenario import Scenario
-from geo_mpc._operations.shared import with_gaps, write_summary
+from geo_mpc._operations.shared import with_gaps
 from geo_mpc._output.ccsds import estimate_opm_text
+from geo_mpc._output.folder import write_summary
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_mpc._base.arrays import Array, merge_spans
-from geo_mpc._base.constants import DAY_S
 from geo_mpc._dynamics.state import inclination_deg
 from geo_mpc._loop.causes import lasting_cause, likely_cause
 from geo_mpc._loop.flight import Flight
-from geo_mpc._problem.constraints import StateConstraint, state_constraints
+from geo_mpc._problem.constraints import ONE_EPISODE_S, StateConstraint, state_constraints
 
-_ONE_EPISODE_S = 1.5 * DAY_S
 SIDES = {"longitude": ("east", "west"), "latitude": ("north", "south")}
 ANGLES = ("longitude", "latitude", "inclination")
 
@@ -39,7 +37,7 @@ def find_excursions(flight: Flight) -> list[Excursion]:
     for start_s, end_s, peak, axis, side, constraint in sorted(spans, key=lambda span: span[:-1]):
         # A daily swing crosses a limit again and again for the one cause.
         before = latest.get(axis)
-        earlier_reason = before.reason if before and start_s - before.end_s < _ONE_EPISODE_S else ""
+        earlier_reason = before.reason if before and start_s - before.end_s < ONE_EPISODE_S else ""
         reason = lasting_cause(flight, constraint, side, end_s) or earlier_reason
         shown = inclination_deg(peak) if axis == "inclination" else np.degrees(peak) if axis in ANGLES else peak
         latest[axis] = Excursion(

@@ -50,7 +50,7 @@ def judge(flight: Flight) -> Verdict:
         "thrusters": _by_thruster(flight),
     }
     if scenario._constraints:
-        passed = {excursion.axis for excursion in excursions} | {violation.rule for violation in violations}
+        passed = _names_passed(excursions, violations)
         summary["constraints"] = [
             {"name": own.name, "kept": own.name not in passed, "largest_part": _largest_part(flight, own)}
             for own in scenario._constraints
@@ -118,6 +118,10 @@ def _by_thruster(flight: Flight) -> dict[str, dict[str, float]]:
     }
 
 
+def _names_passed(excursions: list[Excursion], violations: list[Violation]) -> set[str]:
+    return {excursion.axis for excursion in excursions} | {violation.rule for violation in violations}
+
+
 def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Violation]) -> str:
     scenario = flight.scenario
     judged = {
@@ -150,7 +154,7 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
         )
     else:
         sentences.append("Kept every rule.")
-    passed = {excursion.axis for excursion in excursions} | {violation.rule for violation in violations}
+    passed = _names_passed(excursions, violations)
     if kept := [own.name for own in scenario._constraints if own.name not in passed]:
         sentences.append(f"Kept {' and '.join(kept)}.")
     return " ".join(sentences).replace("  ", " ")

@@ -1,6 +1,5 @@
 """Small pieces that several operations use."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import Any
 
 from geo_mpc._base.bundled import user_path
 from geo_mpc._base.errors import InputError
-from geo_mpc._base.writing import whole_folder, write_whole
+from geo_mpc._base.writing import whole_folder
 from geo_mpc._loop.closed_loop import Progress
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._runs.run import Run
@@ -36,10 +35,6 @@ def part_of(progress: Progress | None, first: float, last: float) -> Progress | 
 
 def day_utc(scenario: Scenario, time_s: float) -> str:
     return scenario.epoch.iso([time_s])[0][:10]
-
-
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    write_whole(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from itertools import repeat, takewhile
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str,
         }.items():
             dated = {key: flight.scenario.epoch.iso(v) for key, v in columns.items() if key.endswith("_utc")}
             write_csv(staging / f"{name}.csv", columns | dated)
-        write_whole(staging / "summary.json", json.dumps(summary, indent=2, default=_plain) + "\n")
+        write_summary(staging, summary)
         write_whole(staging / "scenario.toml", flight.scenario.to_toml())
         write_whole(staging / "trajectory.oem", oem_text(flight))
         write_whole(staging / "burns.opm", opm_text(flight))
@@ -113,6 +114,10 @@ def _detected_failures(folder: Path, scenario: Scenario, summary: dict[str, Any]
         return tuple((names[each["thruster"]], round(float(each["day"]) * DAY_S, 6)) for each in found)
     except (LookupError, TypeError, ValueError):
         raise InputError(f"{folder / 'summary.json'}: its detected_failures were edited. {_AGAIN}") from None
+
+
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    write_whole(folder / "summary.json", json.dumps(summary, indent=2, default=_plain) + "\n")
 
 
 def _plain(value: Any) -> Any:

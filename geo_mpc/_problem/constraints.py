@@ -15,6 +15,7 @@ from geo_mpc._mission.scenario import Scenario
 from geo_mpc._models.model import SIGNAL_NAMES
 
 Varying = ArrayLike | Callable[[Array], ArrayLike]
+ONE_EPISODE_S = 1.5 * DAY_S  # A daily swing passes a limit again and again, and that counts as one exit.
 LONGITUDE_SIGNALS = {"every_instant": "longitude", "nodes": "node_longitude", "daily_mean": "daily_mean_longitude"}
 
 

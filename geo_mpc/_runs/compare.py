@@ -1,6 +1,5 @@
 """Compares several runs."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,7 +9,7 @@ from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._mission.scenario import FORMAT_VERSION
 from geo_mpc._output.comparison import Runs, comparison_columns, comparison_report, comparison_verdict
-from geo_mpc._output.folder import read_run
+from geo_mpc._output.folder import read_run, write_summary
 from geo_mpc._output.report import Links
 from geo_mpc._runs.run import Run
 
@@ -92,7 +91,7 @@ def write_comparison(folder: Path, runs: Runs, run_folders: Mapping[str, Path], 
     }
     with whole_folder(folder) as staging:
         write_csv(staging / "results.csv", columns | {"folder": [places[label] for label in columns["run"]]})
-        write_whole(staging / "summary.json", json.dumps(summary, indent=2) + "\n")
+        write_summary(staging, summary)
         if report:
             write_whole(staging / "report.html", comparison_report(runs, places, Links(folder, folder)))
 

@@ -9,7 +9,8 @@ from geo_mpc._base.errors import InputError
 from geo_mpc._base.writing import whole_folder, write_csv, write_whole
 from geo_mpc._mission.scenario import FORMAT_VERSION
 from geo_mpc._operations.access.visibility import MAX_STATIONS, NETWORK, Access
-from geo_mpc._operations.shared import with_gaps, write_summary
+from geo_mpc._operations.shared import with_gaps
+from geo_mpc._output.folder import write_summary
 
 if TYPE_CHECKING:
     import pandas as pd

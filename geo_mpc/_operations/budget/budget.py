@@ -17,8 +17,10 @@ from geo_mpc._mission.burn_table import committed_burns
 from geo_mpc._mission.loading import adjusted
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._operations.budget.life import MAX_YEARS, Life, checked_moves, checked_stop_s
+from geo_mpc._operations.budget.summary import is_ok
 from geo_mpc._operations.budget.tank import Allowances
-from geo_mpc._operations.shared import part_of, require_on_station, with_gaps, write_summary
+from geo_mpc._operations.shared import part_of, require_on_station, with_gaps
+from geo_mpc._output.folder import write_summary
 from geo_mpc._output.report import Links
 from geo_mpc._runs.run import Run
 from geo_mpc._runs.simulate import flown_s, require_thrusters, simulate
@@ -176,7 +178,7 @@ class Budget:
     @property
     def ok(self) -> bool:
         """Whether the box and rules can be kept, and the tank and thrusters last to the end of the disposal."""
-        return all(self.summary[key] for key in ("in_box", "rules_kept", "can_dispose", "tank_lasts"))
+        return is_ok(self.summary)
 
     @cached_property
     def years(self) -> "pd.DataFrame":

@@ -5,6 +5,7 @@ from typing import Any
 
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._operations.budget.plot import budget_figure, shows_inclination
+from geo_mpc._operations.budget.summary import is_ok
 from geo_mpc._output import facts, inputs, words
 from geo_mpc._output.plots.style import default_style
 from geo_mpc._output.report import Links, Numeral, Part, page, under_headings
@@ -67,7 +68,7 @@ def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table
         return page(
             summary["name"],
             summary["verdict"],
-            all(summary[key] for key in ("in_box", "rules_kept", "can_dispose", "tank_lasts")),
+            is_ok(summary),
             parts,
             subtitle=f"Propellant budget · {inputs.station_text(scenario)} · {life}",
             caution=words.needs_attention(flown),

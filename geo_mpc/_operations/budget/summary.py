@@ -209,3 +209,7 @@ def _disposal_basis(accounts: Accounts, summary: Keys) -> str:
         f"{words} Only {summary['disposal_raise_mps'] / summary['disposal_mps']:.1%} of the thrust of {names} is along "
         f"the track, and the rest cancels round the orbit, so the disposal spends {summary['disposal_mps']:.1f} m/s."
     )
+
+
+def is_ok(summary: Mapping[str, Any]) -> bool:
+    return all(summary[key] for key in ("in_box", "rules_kept", "can_dispose", "tank_lasts"))

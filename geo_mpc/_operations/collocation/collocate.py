@@ -25,7 +25,8 @@ from geo_mpc._mission.scenario import FORMAT_VERSION, Scenario, nominal_propagat
 from geo_mpc._mission.validation import naming
 from geo_mpc._operations.collocation.formation import Formation, lay_out
 from geo_mpc._operations.collocation.separation import EarthFixed, separation
-from geo_mpc._operations.shared import part_of, require_mpc, require_on_station, write_summary
+from geo_mpc._operations.shared import part_of, require_mpc, require_on_station
+from geo_mpc._output.folder import write_summary
 from geo_mpc._output.report import Links
 from geo_mpc._runs.controlled import fly_controlled
 from geo_mpc._runs.run import Run

@@ -15,12 +15,11 @@ from geo_mpc._dynamics.trajectory import State
 from geo_mpc._mission.rules import thrust_fraction
 from geo_mpc._mission.scenario import Scenario
 from geo_mpc._problem.actuators import Actuators
-from geo_mpc._problem.constraints import StateConstraint, state_constraints
+from geo_mpc._problem.constraints import ONE_EPISODE_S, StateConstraint, state_constraints
 
 _LOOKAHEAD_S = 400 * DAY_S
 _FAR_ENOUGH_S = 200 * DAY_S
 _SAMPLE_PART = 0.9  # Of a solution that ends before the mission does. In the rest it coasts to the edge of the box.
-_ONE_EPISODE_S = 1.5 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -106,10 +105,10 @@ def _losses(solution: RelaxedSolution, now_s: float, tank_empty: bool) -> list[L
     losses = []
     for c, outside in enumerate(solution.outside_mps() > 0):
         nodes = np.flatnonzero(outside)
-        episodes = np.split(nodes, np.flatnonzero(np.diff(nodes_s[nodes]) > _ONE_EPISODE_S) + 1)
+        episodes = np.split(nodes, np.flatnonzero(np.diff(nodes_s[nodes]) > ONE_EPISODE_S) + 1)
         for episode in filter(len, episodes):
             under_way = nodes_s[episode[0]] <= max(now_s, nodes_s[1])
-            if under_way and nodes_s[episode[-1]] < nodes_s[-1] - _ONE_EPISODE_S:
+            if under_way and nodes_s[episode[-1]] < nodes_s[-1] - ONE_EPISODE_S:
                 continue
             if len(ahead := episode[nodes_s[episode] > now_s]):
                 positive = bool(deviations_mps[c, episode[-1], 0] > 0)
