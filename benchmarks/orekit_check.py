@@ -158,7 +158,8 @@ def result_row(folder: Folder, name: str, limit: float, series: Series) -> dict[
     }
 
 
-def check(folder: Folder) -> bool:
+def compare(folder: Folder) -> list[dict[str, Any]]:
+    """A row for each quantity, with position first."""
     import orekit_peer as orekit
 
     forces = orekit.natural_forces(folder.scenario["forces"], folder.scenario["spacecraft"])
@@ -169,11 +170,16 @@ def check(folder: Folder) -> bool:
         (name, limit, Series(ends_s, values))
         for (name, limit), values in zip(TOLERANCES.items(), np.transpose(differences), strict=True)
     ]
-    moving = folder.kind == "relocate"
-    if not moving:
+    if folder.kind != "relocate":
         quantities += box_quantities(folder.scenario["station"], np.concatenate(tracks))
-    rows = [result_row(folder, *quantity) for quantity in quantities]
-    note = f"{len(folder.burns)} burns over {folder.times_s[-1] / 86400:g} days, in {len(spans)} arcs."
+    return [result_row(folder, *quantity) for quantity in quantities]
+
+
+def check(folder: Folder) -> bool:
+    rows = compare(folder)
+    moving = folder.kind == "relocate"
+    count = len(list(arcs(folder.times_s)))
+    note = f"{len(folder.burns)} burns over {folder.times_s[-1] / 86400:g} days, in {count} arcs."
     table("Flown in Orekit", note + " The box is not checked in a relocation." * moving, rows)
     faults = [row["Quantity"].split(",")[0].lower() for row in rows if row["Result"] != "pass"]
     if faults:

@@ -96,8 +96,11 @@ def to_state(when: Any, numbers: Sequence[float]) -> Any:
 
 
 def to_numbers(state: Any) -> np.ndarray:
-    motion = state.getPVCoordinates()
-    return np.array([*motion.getPosition().toArray(), *motion.getVelocity().toArray(), state.getMass()])
+    return np.append(_numbers(state.getPVCoordinates()), state.getMass())
+
+
+def _numbers(motion: Any) -> np.ndarray:
+    return np.array([*motion.getPosition().toArray(), *motion.getVelocity().toArray()])
 
 
 def natural_forces(forces: Mapping[str, Any], spacecraft: Mapping[str, Any]) -> list[Any]:
@@ -169,3 +172,29 @@ def fly(
     last = propagator.propagate(state.getDate().shiftedBy(seconds))
     record(last)
     return last, track
+
+
+def read_oem(path: Path) -> Callable[[Any], np.ndarray]:
+    """Gives the GCRF position (m) and velocity (m/s) at an instant, as Orekit interpolates the file."""
+    message = _orekit.files.ccsds.ndm.ParserBuilder().buildOemParser().parseMessage(_orekit.data.DataSource(str(path)))
+    (satellite,) = message.getSatellites().values()
+    ephemeris = satellite.getPropagator()
+    return lambda when: _numbers(ephemeris.getPVCoordinates(when, _GCRF))
+
+
+def read_opm_burns(path: Path, epoch: Any) -> list[tuple[float, float]]:
+    """Each manoeuvre's start (s after the epoch) and delta-v (m/s)."""
+    message = _orekit.files.ccsds.ndm.ParserBuilder().buildOpmParser().parseMessage(_orekit.data.DataSource(str(path)))
+    return [(burn.getEpochIgnition().durationFrom(epoch), burn.getDV().getNorm()) for burn in message.getManeuvers()]
+
+
+def element_set_place(row: Any) -> tuple[np.ndarray, float]:
+    """SGP4's GCRF position (m) and longitude (deg) at the epoch of a row of CelesTrak's CSV."""
+    tle = _orekit.propagation.analytical.tle
+    epoch = instant(row.EPOCH)
+    identity = (int(row.NORAD_CAT_ID), "U", 2000, 1, "A", 0, 1)
+    motion = (row.MEAN_MOTION * math.tau / 86400, 0.0, 0.0)
+    angles_rad = map(math.radians, (row.INCLINATION, row.ARG_OF_PERICENTER, row.RA_OF_ASC_NODE, row.MEAN_ANOMALY))
+    elements = tle.TLE(*identity, epoch, *motion, float(row.ECCENTRICITY), *angles_rad, 0, float(row.BSTAR))
+    sgp4 = tle.TLEPropagator.selectExtrapolator(elements)
+    return _numbers(sgp4.getPVCoordinates(epoch, _GCRF))[:3], math.degrees(sgp4.getPosition(epoch, _ITRF).getAlpha())

@@ -8,16 +8,18 @@ FILE is CelesTrak's geosynchronous group as CSV. Masses, thrusters and boxes are
 import argparse
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import kept, table
+from common import kept, table, why_missing
 from sgp4.propagation import gstime
 
 import geo_mpc
+from geo_mpc._mission.scenario import initial_state
 
 MOST_INCLINATION_DEG = 16.0
 MOST_ECCENTRICITY = 0.019  # Just inside what geo_mpc accepts.
@@ -87,6 +89,24 @@ def rows(path: Path, count: int, seed: int, days: float) -> Iterator[dict[str, A
         }
 
 
+def loading_row(path: Path) -> dict[str, Any]:
+    import orekit_peer
+
+    errors_m = []
+    for row in pd.read_csv(path).itertuples():
+        expected_m, longitude_deg = orekit_peer.element_set_place(row)
+        changes = {
+            "mission.start": None,
+            "station.longitude_deg": longitude_deg,
+            "initial": {"file": str(path.resolve()), "object": str(row.NORAD_CAT_ID), "fit_days": 0},
+        }
+        with suppress(geo_mpc.InputError):
+            position_m = initial_state(geo_mpc.load_scenario("inclined_electric", changes)).cartesian[:3]
+            errors_m.append(np.linalg.norm(position_m - expected_m))
+    loaded = f"{len(errors_m)} of {len(pd.read_csv(path))}"
+    return {"Loaded": loaded, "Median distance, m": np.median(errors_m), "Worst, m": max(errors_m)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
@@ -95,6 +115,9 @@ def main() -> None:
     parser.add_argument("--days", type=float, default=120.0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", geo_mpc.GeoMpcWarning)
+    if not why_missing("Orekit"):
+        note = "Each object at its own longitude with `fit_days = 0`, against Orekit's SGP4 at the epoch."
+        table("Element sets", note, [loading_row(options.file)])
     note = f"{options.days:g} days, each in the narrowest of {HALF_WIDTHS_DEG}° that the bound holds."
     table("Real satellites", note, rows(options.file, options.count, options.seed, options.days))
 

@@ -73,7 +73,7 @@ def works(quick: bool) -> list[Work]:
         Work(f"plan electric{year}", 1.5, 3, tries=7),
         Work(f"plan electric --set {EAST_PAIR_LOST}{year}"),
         Work(f"run electric --set mission.days={2 if quick else 60} --set controller.objective=energy", 3, 6, tries=2),
-        Work(f"montecarlo electric_errors {study}", 1.5, 4),
+        Work(f"montecarlo electric_errors {study}", 1.5, 4, tries=2),
         *(Work(f"run {name}{year}") for name in OTHER_CASES if not quick),
     ]
 
@@ -120,12 +120,14 @@ def other_rows(days: float, seconds: dict[str, float]) -> Iterator[dict[str, Any
 
 
 def growth_rows(days: float) -> Iterator[dict[str, Any]]:
+    lengths = (days, 10 * days)
+    tries = [[command("run", "electric", "--set", f"mission.days={each}") for each in lengths] for _ in range(2)]
     first_s = 0.0
-    for years in (1, 10):
-        cost = command("run", "electric", "--set", f"mission.days={years * days}")
+    for length, costs in zip(lengths, zip(*tries, strict=True), strict=True):
+        cost = min(costs)
         first_s = first_s or cost.seconds
         yield {
-            "Days": f"{years * days:g}{cost.remark}",
+            "Days": f"{length:g}{cost.remark}",
             "Seconds": cost.seconds,
             "Times the first": cost.seconds / first_s,
             "Peak MB": cost.peak_mb,
@@ -156,7 +158,7 @@ def main() -> None:
         note = "Each is a whole process, report included. Where there are several tries, the fastest counts."
         table(f"Against commit {options.against}", note, time_rows(earlier, options.quick, seconds))
     table("Other measures", "From the same run.", other_rows(days, seconds))
-    note = "`run electric`, whole process. Ten years may take ten times as long as one, and 400 MB."
+    note = "`run electric`, whole process, the faster of two. Ten years may take ten times as long as one, and 400 MB."
     table("Long missions", note, growth_rows(days))
     table("Workers", f"A sweep of `electric` over {runs} masses, whole process.", worker_rows(days, runs))
 
