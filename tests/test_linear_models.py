@@ -5,8 +5,10 @@ import pytest
 from scipy.linalg import expm
 
 import geo_mpc
+from geo_mpc import _models
 from geo_mpc._astro.elements import to_cartesian
 from geo_mpc._base.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
+from geo_mpc._dynamics.state import STATE
 from geo_mpc._dynamics.station import offset_elements, station_offsets
 from geo_mpc._mission.scenario import initial_state, nominal_propagator
 
@@ -92,3 +94,20 @@ def test_one_long_step_is_the_product_of_short_ones():
 def test_a_grid_that_cannot_be_used_is_refused(times_s):
     with pytest.raises(geo_mpc.InputError, match="times_s"):
         geo_mpc.linear_model(geo_mpc.load_scenario("electric")).discretize(times_s)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_synchronous_orbit_has_no_drift_whatever_its_shape_and_plane(name, seed):
+    propagator = nominal_propagator(geo_mpc.load_scenario("ideal_wide", TWO_BODY))
+    times_s = np.linspace(0.0, DAY_S, 25)
+    offsets = np.tile([0.0, *np.random.default_rng(seed).uniform(-0.002, 0.002, 4), 0.001], (len(times_s), 1))
+    elements = offset_elements(propagator.sky, 1.0, times_s, offsets)
+    found = _models.MODELS[name](propagator, 1.0, 3000.0).offsets(times_s, elements)
+    assert abs(found[:, STATE.semi_major_axis]).max() * GEO_RADIUS_M < 0.001
+
+
+def test_the_clohessy_wiltshire_model_holds_an_inclined_box_with_canted_thrusters():
+    scenario = geo_mpc.load_scenario("inclined_electric", {"controller.model": "cw", "spacecraft.mass_kg": 3300.0})
+    run = geo_mpc.simulate(scenario)
+    assert run.ok, run.verdict

@@ -38,19 +38,21 @@ class ClohessyWiltshire(LinearModel):
         x, y, z = np.vecdot(axes, cartesian[:, None, :3]).T / GEO_RADIUS_M
         vx, vy, vz = np.vecdot(axes, cartesian[:, None, 3:]).T / GEO_SPEED_MPS
 
-        # Curvilinear Hill coordinates. Rates are per radian of the Earth's turn.
-        radius = np.hypot(x, y)
+        # Spherical Hill coordinates. Rates are per radian of the Earth's turn.
+        radius = np.sqrt(x**2 + y**2 + z**2)
+        speed_squared = vx**2 + vy**2 + vz**2
         along = np.arctan2(y, x)
         height = radius - 1
-        height_rate = (x * vx + y * vy) / radius
-        along_rate = (x * vy - y * vx) / radius**2 - 1
+        height_rate = (x * vx + y * vy + z * vz) / radius
+        along_rate = np.sqrt(speed_squared - height_rate**2) / radius - 1
 
         cos = np.cos(phase_rad + along)
         sin = np.sin(phase_rad + along)
         plane_turn = np.column_stack([z * sin + vz * cos, vz * sin - z * cos, np.zeros(len(z))])
         states = rotation_response(plane_turn, reference[:, STATE.inclination])
         states[:, STATE.inclination] += reference[:, STATE.inclination]
-        states[:, STATE.semi_major_axis] = 4 * height + 2 * along_rate
+        # Vis-viva. Its first order, 4 height + 2 along_rate, would give a false drift of 0.002° a day at e = 0.001.
+        states[:, STATE.semi_major_axis] = 1 / (2 / radius - speed_squared) - 1
         states[:, STATE.ex] = (3 * height + 2 * along_rate) * cos + height_rate * sin
         states[:, STATE.ey] = (3 * height + 2 * along_rate) * sin - height_rate * cos
         east_rad = np.unwrap(wrap_rad(along + reference[:, STATE.mean_longitude]))
