@@ -31,7 +31,7 @@ def forecast_errors_m(fitted: Any, known: pd.DataFrame) -> list[float]:
         position_m = fitted.scenario.initial.position_m
         if days > 0:
             position_m = geo_mpc.propagate(fitted.scenario, days=days).trajectory[["x_m", "y_m", "z_m"]].iloc[-1]
-        errors_m.append(float(np.linalg.norm(np.subtract(position_m, (row.x_m, row.y_m, row.z_m)))))
+        errors_m.append(float(np.linalg.norm(position_m - np.array([row.x_m, row.y_m, row.z_m]))))
     return errors_m
 
 
