@@ -114,8 +114,9 @@ class Simplex(Incremental):
         return super().add_rows(terms, lower, upper)
 
     def bound_variables(self, variables: Array, lower: Array, upper: Array) -> None:
+        changed = variables[(lower != self._lower[variables]) | (upper != self._upper[variables])].astype(np.int32)
         super().bound_variables(variables, lower, upper)
-        self._highs.changeColsBounds(len(variables), variables.astype(np.int32), lower, upper)
+        self._highs.changeColsBounds(len(changed), changed, self._lower[changed], self._upper[changed])
 
     def cap_rows(self, rows: Array, upper: Array) -> None:
         super().cap_rows(rows, upper)
@@ -136,7 +137,7 @@ class Simplex(Incremental):
             if status == highspy.HighsModelStatus.kInfeasible:
                 raise InfeasibleError(f"HiGHS found that the rules allow no plan. {_ADVICE}")
             if status == highspy.HighsModelStatus.kOptimal:
-                x = np.array(self._highs.getSolution().col_value)
+                x = np.fromiter(self._highs.getSolution().col_value, float, len(self._cost))
                 if self._is_feasible(x):
                     return x
                 outcome = "its answer breaks the constraints"

@@ -56,7 +56,8 @@ class Prediction:
     def of_spans(self, edges_s: Array, rtn_mps2: Array) -> InputResponse:
         """Of steady accelerations between pairs of times."""
         steps_mps2 = np.stack([rtn_mps2, -rtn_mps2], axis=1)
-        integral = response_integral(*self._arguments(edges_s.ravel()))
+        times_s, places = np.unique(edges_s.ravel(), return_inverse=True)  # Thrusters and neighbours share edges.
+        integral = response_integral(*self._arguments(times_s))[places]
         jumps_mps = -GEO_SPEED_MPS * np.vecdot(integral.reshape(-1, 2, STATE.size, 3), steps_mps2[:, :, None])
         return InputResponse(edges_s, steps_mps2, jumps_mps)
 
