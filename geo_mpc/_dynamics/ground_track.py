@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_mpc._astro.sky import Sky
-from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.arrays import Array, unwrap_rad, wrap_rad
 from geo_mpc._base.constants import EARTH_RATE_RADPS
 from geo_mpc._dynamics.trajectory import Trajectory
 
@@ -40,7 +40,7 @@ class GroundTrack:
         x, y, z = np.vecdot(to_itrf, state[:, None, :3]).T
         vx, vy, vz = np.vecdot(to_itrf, relative_mps[:, None]).T
         flat = x * x + y * y
-        longitude = np.unwrap(wrap_rad(np.arctan2(y, x) - station_rad))
+        longitude = unwrap_rad(wrap_rad(np.arctan2(y, x) - station_rad))
         climb = (vz * flat - z * (x * vx + y * vy)) / ((flat + z * z) * np.sqrt(flat))
         angles = np.column_stack([longitude, np.arctan2(z, np.sqrt(flat))])
         return cls(trajectory.times_s, angles, np.column_stack([(x * vy - y * vx) / flat, climb]))

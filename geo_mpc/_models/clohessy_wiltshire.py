@@ -11,7 +11,7 @@ import numpy as np
 
 from geo_mpc._astro.elements import to_cartesian
 from geo_mpc._astro.sky import SKY_SIZE
-from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.arrays import Array, unwrap_rad, wrap_rad
 from geo_mpc._base.constants import GEO_RADIUS_M, GEO_SPEED_MPS
 from geo_mpc._base.kernel import Kernel
 from geo_mpc._dynamics.state import STATE
@@ -55,7 +55,7 @@ class ClohessyWiltshire(LinearModel):
         states[:, STATE.semi_major_axis] = 1 / (2 / radius - speed_squared) - 1
         states[:, STATE.ex] = (3 * height + 2 * along_rate) * cos + height_rate * sin
         states[:, STATE.ey] = (3 * height + 2 * along_rate) * sin - height_rate * cos
-        east_rad = np.unwrap(wrap_rad(along + reference[:, STATE.mean_longitude]))
+        east_rad = unwrap_rad(wrap_rad(along + reference[:, STATE.mean_longitude]))
         states[:, STATE.mean_longitude] += east_rad - 2 * height_rate
         return states
 

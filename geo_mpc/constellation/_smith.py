@@ -7,7 +7,7 @@ import numpy as np
 
 from geo_mpc._astro.elements import to_elements
 from geo_mpc._base.arguments import number
-from geo_mpc._base.arrays import Array, wrap_rad
+from geo_mpc._base.arrays import Array, unwrap_rad, wrap_rad
 from geo_mpc._base.constants import DAY_S
 from geo_mpc._base.errors import InputError, SolverError
 from geo_mpc.constellation._box import OFFSETS
@@ -189,7 +189,7 @@ class _Forecast:
 
     def _sums(self, path: Path, nodes: slice) -> Array:
         change = path.mean(self._mission.grid_s[nodes]) - self._reference[nodes]
-        change[:, LONGITUDE] = np.unwrap(wrap_rad(change[:, LONGITUDE]))
+        change[:, LONGITUDE] = unwrap_rad(wrap_rad(change[:, LONGITUDE]))
         return np.linalg.solve(self._model.transition[nodes], change[:, :, None])[:, :, 0]
 
     def _check_width(self, nodes: slice, sums: Array) -> None:
