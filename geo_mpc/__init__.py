@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from geo_mpc._applications.runs.problem import Problem as Problem
     from geo_mpc._applications.runs.run import Run as Run
     from geo_mpc._applications.runs.run import load_run as load_run
+    from geo_mpc._applications.runs.simulate import Simulator as Simulator
     from geo_mpc._applications.runs.simulate import propagate as propagate
     from geo_mpc._applications.runs.simulate import simulate as simulate
     from geo_mpc._applications.studies.failures import failures as failures
@@ -70,6 +71,7 @@ _HOMES = {
     "Run": "_applications.runs.run",
     "load_run": "_applications.runs.run",
     "propagate": "_applications.runs.simulate",
+    "Simulator": "_applications.runs.simulate",
     "simulate": "_applications.runs.simulate",
     "failures": "_applications.studies.failures",
     "montecarlo": "_applications.studies.montecarlo",

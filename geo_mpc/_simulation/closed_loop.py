@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geo_mpc._control.interface import Controller, DiagnosedDecision, PlanDiagnostics, Situation
+from geo_mpc._control.interface import Controller, Decision, DiagnosedDecision, PlanDiagnostics, Situation
 from geo_mpc._control.navigation.filter import Filter
 from geo_mpc._control.navigation.filter_state import is_uncertain
 from geo_mpc._core.constants import DAY_S
@@ -24,7 +25,7 @@ from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._simulation.error_model import ErrorModel
 from geo_mpc._simulation.flight import Flight
 
-Progress = Callable[[float], None]  # Told the fraction that is done.
+Progress = Callable[[float], None]  # It is called with the fraction that is done.
 
 
 @dataclass
@@ -32,7 +33,7 @@ class _Firing:
     command: Burn
     delivered: Burn
     planned: bool = False
-    """Whether a later plan may take it back, before it has begun."""
+    """Whether a later plan may cancel it, as long as it has not begun."""
 
     def stop_at(self, time_s: float) -> None:
         duration_s = round(min(self.command.duration_s, max(time_s - self.command.start_s, 0.0)), 6)
@@ -57,18 +58,12 @@ def fly_closed_loop(
     progress: Progress | None = None,
     nominal: bool = False,
 ) -> Flight:
-    """Fly to `end_s`, which cuts any burn under way. `known` is the scenario as the controller was given it.
-
-    A `nominal` flight, as of a plan, draws no errors, and runs on until a burn under way has ended.
-    """
-    loop = _Loop(scenario, known, controller, Errors() if nominal else scenario.errors)
-    while loop.state.time_s < end_s:
-        until_s = min(loop.decide(end_s), end_s)
-        if nominal and until_s == end_s:
-            until_s = end_s = loop.first_pause_s(end_s)
-        loop.fly(until_s)
+    """Fly a `ClosedLoop` to its end with this controller."""
+    loop = ClosedLoop(scenario, known, end_s, nominal)
+    while loop.situation:
+        loop.step(controller.plan(loop.situation))
         if progress:
-            progress(until_s / end_s)
+            progress(loop.fraction_done)
     return loop.flight()
 
 
@@ -85,10 +80,18 @@ def announced_thrusters(scenario: Scenario, time_s: float) -> tuple[Thruster, ..
     return tuple(t.model_copy(update={"thrust_n": t.thrust_n * part}) for t, part in left if part > 0)
 
 
-class _Loop:
-    def __init__(self, scenario: Scenario, known: Scenario, controller: Controller, errors: Errors) -> None:
+class ClosedLoop:
+    """The true satellite, its errors and its filter. It pauses whenever a plan is due, and `step` resumes it.
+
+    It flies to `end_s`, which cuts short any burn under way. `known` is the scenario as the controller was given it.
+    A `nominal` flight, such as that of a plan, draws no errors, and runs on until a burn under way has ended.
+    """
+
+    def __init__(self, scenario: Scenario, known: Scenario, end_s: float, nominal: bool = False) -> None:
+        errors = Errors() if nominal else scenario.errors
         self._scenario = scenario
-        self._controller = controller
+        self._end_s = end_s
+        self._nominal = nominal
         self._errors = ErrorModel(scenario, errors)
         self._with_errors = errors.present
         self._truth = Propagator(scenario.epoch, scenario.forces, self._errors.srp_m2)
@@ -101,12 +104,12 @@ class _Loop:
         self._live: list[_Firing] = []
         self._done: list[_Firing] = []
         self._command(_checked(filter(None, (part_within(burn, 0.0) for burn in committed)), scenario.thrusters))
-        # Rules look back to the start of the day, or over the longest rest.
+        # The rules look back to the start of the day, or over the longest minimum off-time.
         self._rest_s = longest_rest_s(scenario)
         tank_kg = scenario.spacecraft.propellant_kg
         self._dry_kg = 0.0 if tank_kg is None else scenario.spacecraft.mass_kg - tank_kg
 
-        self._news_s = {edge_s for f in scenario.failures if f.announced for edge_s in (f.time_s, f.end_s)}
+        self._events_s = {edge_s for f in scenario.failures if f.announced for edge_s in (f.time_s, f.end_s)}
         self._next_plan_s = 0.0
         self._estimate_s = known.errors.estimate_every_days * DAY_S
         self._estimates = 1
@@ -114,47 +117,35 @@ class _Loop:
         needs_filter = is_uncertain(known) or any(not failure.announced for failure in scenario.failures)
         self._filter = Filter(known, self._errors.estimate(self.state)) if needs_filter else None
 
-    def decide(self, end_s: float) -> float:
-        """Take in what is new, plan if that is due, and say when there is next something to do."""
+        self.situation = self._fly_until_plan_is_due()
+        """What the controller may know now, or None once the flight has ended."""
+
+    @property
+    def fraction_done(self) -> float:
+        return self.state.time_s / self._end_s
+
+    def step(self, decision: Decision) -> None:
+        """Command the decision's burns, and fly until the next plan is due. A refused decision changes nothing."""
+        assert self.situation is not None
         now_s = self.state.time_s
-        self._stop_failed_thrusters()
-        thrusters = announced_thrusters(self._scenario, now_s) if self.state.mass_kg > self._dry_kg + 1e-6 else ()
-        next_estimate_s = np.inf
-        if self._filter:
-            if self._estimate():
-                self._live = [each for each in self._live if not (each.planned and each.command.start_s >= now_s)]
-                self._next_plan_s = now_s
-            self._command(self._filter.test_burns(self._committed(), thrusters))
-            thrusters = tuple(thruster for thruster in thrusters if not self._filter.is_dead(thruster))
-            next_estimate_s = round(self._estimates * self._estimate_s, 6)
-        if now_s >= self._next_plan_s:
-            self._next_plan_s = min([end_s, *(time_s for time_s in self._news_s if time_s > now_s)])
-            if thrusters:
-                self._plan(thrusters, end_s)
-        if self._dry_kg:
-            self._stop_when_dry()
-        return min(self._next_plan_s, next_estimate_s)
-
-    def fly(self, until_s: float) -> None:
-        leg = self._truth.fly(self.state, until_s, self._errors.spans([firing.delivered for firing in self._live]))
-        self._legs.append(leg)
-        self.state = leg.last
-        if self._filter:
-            self._filter.predict(until_s, [firing.command for firing in self._live])
-        forgotten_s = until_s - max(DAY_S, self._rest_s)
-        self._done += [firing for firing in self._live if firing.command.end_s < forgotten_s]
-        self._live = [firing for firing in self._live if firing.command.end_s >= forgotten_s]
-
-    def first_pause_s(self, time_s: float) -> float:
-        for burn in in_order(firing.command for firing in self._live):
-            if burn.start_s < time_s < burn.end_s:
-                time_s = burn.end_s
-        return time_s
+        if not isinstance(decision, Decision):
+            raise InputError(f"a controller must give a geo_mpc.Decision(burns, until_s), not {repr(decision)[:60]}.")
+        if not (isinstance(decision.until_s, numbers.Real) and decision.until_s >= min(now_s + 1, self._end_s)):
+            raise InputError(f"the controller's until_s must be at least a second after {now_s} s. Raise it.")
+        burns = _checked(decision.burns, self.situation.thrusters, now_s)
+        self._next_plan_s = round(min(self._next_plan_s, float(decision.until_s)), 6)
+        if isinstance(decision, DiagnosedDecision):
+            self._plans.append(decision.diagnostics)
+        self._command([burn for burn in burns if burn.start_s < self._next_plan_s], planned=True)
+        self._fly_to_next_event()
+        self.situation = self._fly_until_plan_is_due()
 
     def flight(self) -> Flight:
-        for firing in self._live:
+        """What has been flown so far. The loop can go on afterwards."""
+        live = [dataclasses.replace(firing) for firing in self._live]
+        for firing in live:
             firing.stop_at(self.state.time_s)
-        flown = [firing for firing in self._done + self._live if firing.command.duration_s > 0]
+        flown = [firing for firing in self._done + live if firing.command.duration_s > 0]
         flown.sort(key=lambda firing: (firing.command.start_s, firing.command.thruster))
         return Flight(
             self._scenario,
@@ -166,6 +157,51 @@ class _Loop:
             plans=tuple(self._plans),
         )
 
+    def _fly_until_plan_is_due(self) -> Situation | None:
+        while (now_s := self.state.time_s) < self._end_s:
+            thrusters = self._handle_events()
+            if now_s >= self._next_plan_s:
+                self._next_plan_s = min([self._end_s, *(time_s for time_s in self._events_s if time_s > now_s)])
+                if thrusters:
+                    return self._situation(thrusters)
+            self._fly_to_next_event()
+        return None
+
+    def _handle_events(self) -> tuple[Thruster, ...]:
+        """Apply the failures and the orbit estimate that are due now, and give the thrusters believed to work."""
+        now_s = self.state.time_s
+        self._stop_failed_thrusters()
+        thrusters = announced_thrusters(self._scenario, now_s) if self.state.mass_kg > self._dry_kg + 1e-6 else ()
+        if self._filter:
+            if self._estimate():
+                self._live = [each for each in self._live if not (each.planned and each.command.start_s >= now_s)]
+                self._next_plan_s = now_s
+            self._command(self._filter.test_burns(self._committed(), thrusters))
+            thrusters = tuple(thruster for thruster in thrusters if not self._filter.is_dead(thruster))
+        return thrusters
+
+    def _fly_to_next_event(self) -> None:
+        if self._dry_kg:
+            self._stop_when_dry()
+        next_estimate_s = round(self._estimates * self._estimate_s, 6) if self._filter else np.inf
+        until_s = min(self._next_plan_s, next_estimate_s, self._end_s)
+        if self._nominal and until_s == self._end_s:
+            until_s = self._end_s = self._first_pause_s(self._end_s)
+        leg = self._truth.fly(self.state, until_s, self._errors.spans([firing.delivered for firing in self._live]))
+        self._legs.append(leg)
+        self.state = leg.last
+        if self._filter:
+            self._filter.predict(until_s, [firing.command for firing in self._live])
+        forgotten_s = until_s - max(DAY_S, self._rest_s)
+        self._done += [firing for firing in self._live if firing.command.end_s < forgotten_s]
+        self._live = [firing for firing in self._live if firing.command.end_s >= forgotten_s]
+
+    def _first_pause_s(self, time_s: float) -> float:
+        for burn in in_order(firing.command for firing in self._live):
+            if burn.start_s < time_s < burn.end_s:
+                time_s = burn.end_s
+        return time_s
+
     def _estimate(self) -> bool:
         """Give the filter an estimate if one is due, and say whether it shows a thruster to have changed."""
         assert self._filter is not None
@@ -176,20 +212,13 @@ class _Loop:
         self._filter.update(self._errors.estimate(self.state))
         return self._filter.filter_state.faults > before
 
-    def _plan(self, thrusters: tuple[Thruster, ...], end_s: float) -> None:
+    def _situation(self, thrusters: tuple[Thruster, ...]) -> Situation:
         now_s = self.state.time_s
         seen = self._filter.state if self._filter else self.state
         station_rad = self._scenario.station.longitude_rad
         offsets = station_offsets(self._truth.sky, station_rad, np.array([now_s]), seen.elements[None])[0]
         filter_state = self._filter.filter_state if self._filter else None
-        decision = self._controller.plan(Situation(seen, thrusters, self._committed(), offsets, filter_state))
-        if not decision.until_s >= min(now_s + 1, end_s):
-            raise InputError(f"the controller's until_s must be at least a second after {now_s} s. Raise it.")
-        self._next_plan_s = round(min(self._next_plan_s, decision.until_s), 6)
-        if isinstance(decision, DiagnosedDecision):
-            self._plans.append(decision.diagnostics)
-        burns = _checked(decision.burns, thrusters, now_s)
-        self._command([burn for burn in burns if burn.start_s < self._next_plan_s], planned=True)
+        return Situation(seen, thrusters, self._committed(), offsets, filter_state)
 
     def _command(self, burns: Sequence[Burn], planned: bool = False) -> None:
         self._live += [_Firing(burn, self._errors.delivered(burn), planned) for burn in burns]
@@ -225,14 +254,19 @@ class _Loop:
 def _checked(burns: Iterable[Burn], thrusters: Sequence[Thruster], now_s: float = 0.0) -> list[Burn]:
     """The burns in order, timed to the microsecond so that the burn table holds them exactly."""
     names = [thruster.name for thruster in thrusters]
+    listed = list(burns) if isinstance(burns, Iterable) else [None]
+    if not all(isinstance(burn, Burn) for burn in listed):
+        raise InputError(f"a decision's burns must be a list of geo_mpc.Burn, not {repr(burns)[:60]}.")
     timed = []
-    for burn in burns:
+    for burn in listed:
         if burn.thruster not in names:
             raise InputError(f"{burn}: no working thruster has that name. {suggest(burn.thruster, names)}")
-        numbers = (burn.start_s, burn.duration_s, burn.thrust_n)
-        if not all(map(math.isfinite, numbers)) or min(burn.start_s - now_s + 1e-6, *numbers[1:]) < 0:
+        values = (burn.start_s, burn.duration_s, burn.thrust_n)
+        if not all(map(math.isfinite, values)) or min(burn.start_s - now_s + 1e-6, *values[1:]) < 0:
             raise InputError(f"{burn}: it starts in the past, or a number is negative or not finite. Fix it.")
+        start_s = round(float(burn.start_s), 6)
         duration_s = round(float(burn.duration_s), 6)
-        if duration_s > 0 and burn.thrust_n > 0:
-            timed.append(Burn(burn.thruster, round(float(burn.start_s), 6), duration_s, float(burn.thrust_n)))
+        thrust_n = float(burn.thrust_n)
+        if duration_s > 0 and thrust_n > 0:
+            timed.append(dataclasses.replace(burn, start_s=start_s, duration_s=duration_s, thrust_n=thrust_n))
     return in_order(timed)

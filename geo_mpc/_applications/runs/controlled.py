@@ -34,22 +34,26 @@ _OVERSPENT_MPS = 0.5
 def fly_controlled(
     scenario: Scenario, factory: ControllerFactory, end_s: float, progress: Progress | None, nominal: bool = False
 ) -> tuple[Flight, Controller]:
-    if words := figure_of_eight_words(scenario, InitialCondition.of(scenario).offsets[STATE.inclination]):
-        warnings.warn(f"{scenario.name}: {words}. Only the figure's centre is kept.", GeoMpcWarning, stacklevel=3)
+    warn_of_figure_of_eight(scenario)
     known = without_foresight(scenario, nominal)
     controller = factory(known)
     return fly_closed_loop(scenario, known, controller, end_s, progress, nominal), controller
 
 
+def warn_of_figure_of_eight(scenario: Scenario) -> None:
+    if words := figure_of_eight_words(scenario, InitialCondition.of(scenario).offsets[STATE.inclination]):
+        warnings.warn(f"{scenario.name}: {words}. Only the figure's centre is kept.", GeoMpcWarning, stacklevel=4)
+
+
 def controlled_run(
-    flight: Flight, controller: Controller, keys: Mapping[str, Any], factory: ControllerFactory | None
+    flight: Flight, controller: Controller | None, keys: Mapping[str, Any], factory: ControllerFactory | None
 ) -> Run:
     run = Run(flight, keys)
     add_findings(run, controller, factory)
     return run
 
 
-def add_findings(run: Run, controller: Controller, factory: ControllerFactory | None) -> None:
+def add_findings(run: Run, controller: Controller | None, factory: ControllerFactory | None) -> None:
     """Every flight in closed loop comes through here, so that all have the same summary keys and warnings.
 
     `factory` makes the controller again for a nominal flight. It is None for a user's own, which may not expect that.
@@ -145,7 +149,8 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
         warnings.warn(f"The outlook is unknown: {error}", GeoMpcWarning, stacklevel=4)
         return "The outlook is unknown, as its solver failed: the box may be lost after these days."
     if (loss := outlook.loss) is None:
-        if summary["kind"] == "run":
+        # The estimate is of what our planner would spend, which says nothing about a user's controller.
+        if summary["kind"] == "run" and summary.get("method") != "custom":
             summary["mission_estimate_kg"] = summary["propellant_kg"] + outlook.propellant_kg
             summary["mission_estimate_mps"] = summary["delta_v_mps"] + outlook.delta_v_mps
         return ""

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from geo_mpc._applications.runs.controlled import controlled_run, fly_controlled
+from geo_mpc._applications.runs.controlled import controlled_run, warn_of_figure_of_eight
 from geo_mpc._applications.runs.extensions import extended
 from geo_mpc._applications.runs.run import Run
-from geo_mpc._control.interface import ControllerFactory
+from geo_mpc._control.interface import Controller, ControllerFactory, Decision, Situation
 from geo_mpc._control.registry import make_controller
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import GeoMpcWarning, InputError
@@ -21,9 +21,108 @@ from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.proximity import require_shape
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.validation import naming
-from geo_mpc._simulation.closed_loop import Progress, fly_open_loop
+from geo_mpc._simulation.closed_loop import ClosedLoop, Progress, fly_open_loop, without_foresight
 from geo_mpc.problem._constraints import Constraint
 from geo_mpc.problem._costs import Cost
+
+
+class Simulator:
+    """The closed loop of `simulate`, stepped from a loop of your own.
+
+    It pauses whenever a plan is due. Read `situation`, decide on burns, and give them to `step`. The burns are flown
+    on the nonlinear propagator, with the scenario's errors and failures, until the next plan is due.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        From `load_scenario`.
+    days : float, optional
+        Fly only so many days of the mission.
+    constraints : list of StateConstraint or FiringConstraint, optional
+        Your own, for the verdict to judge.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What a controller may know of the scenario: it has no failures and no seed.
+
+    Raises
+    ------
+    InputError
+        If there are no thrusters, the orbit is not near geostationary, or an argument cannot be used.
+
+    Examples
+    --------
+    >>> import geo_mpc
+    >>> simulator = geo_mpc.Simulator(geo_mpc.load_scenario("electric", {"mission.days": 2}))
+    >>> while not simulator.done:
+    ...     now_s = simulator.situation.state.time_s
+    ...     simulator.step(geo_mpc.Decision([geo_mpc.Burn("NW", now_s + 3600, 900, 0.2)], until_s=now_s + 86400))
+    >>> simulator.result().burns.duration_s.tolist()
+    [900.0, 900.0]
+    """
+
+    def __init__(
+        self, scenario: Scenario, *, days: float | None = None, constraints: Iterable[Constraint] = ()
+    ) -> None:
+        require_thrusters(scenario)
+        scenario = extended(scenario, constraints, ())
+        end_s = flown_s(scenario, days)
+        warn_of_figure_of_eight(scenario)
+        self.scenario = without_foresight(scenario)
+        self._loop = ClosedLoop(scenario, self.scenario, end_s)
+
+    @property
+    def done(self) -> bool:
+        """Whether the flight has ended. While no thruster works no plan is due, so those days need no step."""
+        return self._loop.situation is None
+
+    @property
+    def situation(self) -> Situation:
+        """The `Situation` for which a plan is due. There is none once the flight is `done`."""
+        if self._loop.situation is None:
+            raise InputError("the flight has ended, so no plan is due. Test `done` first, and then call result().")
+        return self._loop.situation
+
+    def step(self, decision: Decision) -> None:
+        """Fly a decision until the next plan is due.
+
+        Parameters
+        ----------
+        decision : Decision
+            Its burns that start before its ``until_s`` are flown as given, even if they violate a rule.
+
+        Raises
+        ------
+        InputError
+            If the flight has ended, or a burn starts in the past or names no working thruster. Nothing is flown
+            then, so a corrected decision can be given.
+        """
+        _ = self.situation
+        self._loop.step(decision)
+
+    def result(self) -> Run:
+        """The flight so far, with its verdict. The flight can go on afterwards.
+
+        Returns
+        -------
+        Run
+            As `simulate` gives for a controller of your own.
+
+        Raises
+        ------
+        InputError
+            If nothing has been flown yet.
+        """
+        if not self._loop.fraction_done:
+            raise InputError("nothing has been flown yet. Call step() first.")
+        return self._run("custom", None, None)
+
+    def __repr__(self) -> str:
+        return f"<Simulator {self.scenario.name!r}: day {self._loop.state.time_s / DAY_S:.4g}>"
+
+    def _run(self, method: str, controller: Controller | None, factory: ControllerFactory | None) -> Run:
+        return controlled_run(self._loop.flight(), controller, {"kind": "run", "method": method}, factory)
 
 
 def simulate(
@@ -48,7 +147,8 @@ def simulate(
         From `load_scenario`.
     days : float, optional
         Fly only so many days, while the planner still looks to the mission's end. The summary then has
-        ``mission_estimate_kg`` for the whole mission, and ``outlook_exit_utc`` if the box will be lost later.
+        ``mission_estimate_kg`` for the whole mission, and ``outlook_exit_utc`` if the box will be lost later. The
+        estimate is None for a controller of your own, because it assumes the built-in planner.
     controller : callable, optional
         Builds a controller of your own from the scenario, which has no failures and no seed. Its
         ``plan(situation)`` returns a `Decision`. The default is the scenario's ``controller.method``.
@@ -82,6 +182,7 @@ def simulate(
 
     See Also
     --------
+    Simulator : The same flight, stepped from a loop of your own.
     plan : The next days' burns, for an operator.
     bound : The least propellant that any controller could use.
 
@@ -96,15 +197,29 @@ def simulate(
     True
     """
     require_thrusters(scenario)
-    scenario = extended(scenario, constraints, costs)
-    flight, used = fly_controlled(scenario, controller or make_controller, flown_s(scenario, days), progress)
+    simulator = Simulator(extended(scenario, constraints, costs), days=days)
+    used = _built(controller or make_controller, simulator.scenario)
+    while not simulator.done:
+        simulator.step(used.plan(simulator.situation))
+        if progress:
+            progress(simulator._loop.fraction_done)
     method = "custom" if controller else scenario.controller.method
-    run = controlled_run(flight, used, {"kind": "run", "method": method}, None if controller else make_controller)
+    run = simulator._run(method, used, None if controller else make_controller)
     if steady_state:
         from geo_mpc._applications.runs.steady_state import flown_steady_state  # Bad input need not wait for solvers.
 
-        run.summary |= flown_steady_state(flight, run.summary)
+        run.summary |= flown_steady_state(run._flight, run.summary)
     return run
+
+
+def _built(factory: ControllerFactory, scenario: Scenario) -> Controller:
+    controller = factory(scenario) if callable(factory) else None
+    if controller is None or not callable(getattr(controller, "plan", None)):
+        raise InputError(
+            "controller must be a class or a function that takes the scenario, and gives an object with a method "
+            "plan(situation). If you have such an object already, give `lambda scenario: it`."
+        )
+    return controller
 
 
 def propagate(scenario: Scenario, *, days: float | None = None, burns: BurnSource = ()) -> Run:
