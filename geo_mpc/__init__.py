@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from geo_mpc._applications.runs.bound import bound as bound
     from geo_mpc._applications.runs.compare import compare as compare
     from geo_mpc._applications.runs.model import linear_model as linear_model
+    from geo_mpc._applications.runs.model import nonlinear_model as nonlinear_model
     from geo_mpc._applications.runs.problem import Problem as Problem
     from geo_mpc._applications.runs.run import Run as Run
     from geo_mpc._applications.runs.run import load_run as load_run
@@ -62,6 +63,7 @@ _HOMES = {
     "plan": "_applications.operations.plan",
     "relocate": "_applications.operations.relocation.relocate",
     "linear_model": "_applications.runs.model",
+    "nonlinear_model": "_applications.runs.model",
     "Problem": "_applications.runs.problem",
     "StateConstraint": "problem._constraints",
     "FiringConstraint": "problem._constraints",

@@ -4,9 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from geo_mpc._control.navigation.filter_state import FilterState
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.constants import DAY_S
+from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M
+from geo_mpc._physics.elements import to_cartesian
+from geo_mpc._physics.state import STATE
+from geo_mpc._physics.station import elements_of_date
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
@@ -17,7 +22,8 @@ from geo_mpc._scenario.thrusters import Thruster
 class Situation:
     """All that a controller knows when a plan is due.
 
-    `simulate` passes one to the controller's ``plan``; the constructor is private. No controller sees the true state.
+    `simulate` gives one to the controller's ``plan``, and `Simulator` has one; the constructor is private. No
+    controller sees the true state.
 
     Attributes
     ----------
@@ -26,12 +32,12 @@ class Situation:
         m and m/s) and ``elements``: a in m, e cos ϖ, e sin ϖ, tan(i/2) cos Ω, tan(i/2) sin Ω, and the mean
         longitude in radians.
     offsets : numpy.ndarray
-        The same estimate as a state of `linear_model`: the relative semi-major axis, the eccentricity vector, the
-        inclination vector, and the mean longitude east of the station in radians.
+        The same estimate as a state of `linear_model` and `nonlinear_model`: the relative semi-major axis, the
+        eccentricity vector, the inclination vector, and the mean longitude east of the station in radians.
     thrusters : tuple
         Those that are believed to work, with the thrust that they have left.
     burns : tuple of Burn
-        The commands that stand: recent burns, those under way, and any that the operator has committed.
+        The burns that are already commanded: recent ones, those under way, and any that the operator committed.
 
     Examples
     --------
@@ -51,6 +57,27 @@ class Situation:
     burns: tuple[Burn, ...]
     offsets: Array
     _filter_state: FilterState | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def relative_state(self) -> Array:
+        """The same estimate as a state of `models.clohessy_wiltshire`: RTN position (m) and velocity (m/s).
+
+        The origin is the station, at the Keplerian geostationary radius, and the axes rotate with the Earth. The
+        coordinates are curvilinear: the tangential and normal positions are that radius times the longitude and the
+        latitude. Straight axes would mistake the curvature of the orbit for a radial offset, and so for a drift.
+        """
+        offsets = self.offsets[None, : STATE.size]
+        # This is the station's angle in space, to within 1e-5 rad near the equator.
+        phase_rad = self.state.elements[STATE.mean_longitude] - offsets[:, STATE.mean_longitude]
+        x, y, z, vx, vy, vz = to_cartesian(elements_of_date(offsets, phase_rad))[0]
+        axial_m = np.hypot(x, y)
+        radius_m = np.hypot(axial_m, z)
+        east_rad = np.angle((x + 1j * y) * np.exp(-1j * phase_rad[0]))
+        radial_mps = (x * vx + y * vy + z * vz) / radius_m
+        east_radps = (x * vy - y * vx) / axial_m**2 - EARTH_RATE_RADPS
+        north_radps = (vz - radial_mps * z / radius_m) / axial_m
+        position_m = [radius_m - GEO_RADIUS_M, GEO_RADIUS_M * east_rad, GEO_RADIUS_M * np.arctan2(z, axial_m)]
+        return np.array([*position_m, radial_mps, GEO_RADIUS_M * east_radps, GEO_RADIUS_M * north_radps])
 
 
 @dataclass(frozen=True)
@@ -84,7 +111,7 @@ class Decision:
     Parameters
     ----------
     burns : list of Burn
-        Those that start before `until_s` are flown whole and as given, even if they break a rule. Later ones are
+        Those that start before `until_s` are flown whole and as given, even if they violate a rule. Later ones are
         not flown.
     until_s : float
         When the next plan is due, in seconds after the mission's start. An announced failure brings it forward.

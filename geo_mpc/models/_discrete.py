@@ -28,14 +28,14 @@ class DiscreteModel:
     x0 : numpy.ndarray
         The state at the first time: the scenario's initial orbit, after free drift if that time is later.
     state_names : tuple of str
-        The semi-major axis less the geostationary radius, as a fraction of that; the eccentricity vector; the
+        The semi-major axis minus the geostationary radius, as a fraction of that; the eccentricity vector; the
         inclination vector, 2 tan(i/2) (cos Ω, sin Ω); and the mean longitude east of the station, in radians.
     times_s : numpy.ndarray
         The grid, in seconds after the mission's start.
 
     Examples
     --------
-    A push of 1 µm/s² to the east raises the orbit by this many metres in an hour:
+    An eastward acceleration of 1 µm/s² raises the orbit by this many metres in an hour:
 
     >>> import geo_mpc
     >>> model = geo_mpc.linear_model(geo_mpc.load_scenario("electric")).discretize([0, 3600])
@@ -59,7 +59,8 @@ def clohessy_wiltshire(step_s: float) -> tuple[Array, Array]:
 
     The state is the position (m) and the velocity (m/s) relative to a point on that orbit, in its rotating radial,
     tangential and normal axes. The input is an acceleration (m/s²) in the same axes, held over the step. There are
-    no perturbations. With mean motion n, the equations of Clohessy and Wiltshire (1960) are
+    no perturbations. ``Situation.relative_state`` is this state. With mean motion n, the equations of Clohessy and
+    Wiltshire (1960) are
     ``r'' = 3 n² r + 2 n t' + u_r``, ``t'' = -2 n r' + u_t`` and ``z'' = -n² z + u_z``.
 
     Parameters

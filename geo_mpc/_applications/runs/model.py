@@ -1,4 +1,4 @@
-"""The linear models, for users."""
+"""A scenario's linear and nonlinear models, for users."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,14 @@ from geo_mpc._core.errors import InputError
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.proximity import require_shape
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
-from geo_mpc.models import DiscreteModel
+from geo_mpc.models import DiscreteModel, NonlinearModel
 from geo_mpc.models._registry import MODELS
 from geo_mpc.models._transitions import Transitions
 from geo_mpc.problem._constraints import state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
 
-_LEAST_SPAN_S = 400 * DAY_S
-_MOST_TIMES = 1_000_000
+_MIN_SPAN_S = 400 * DAY_S
+_MAX_TIMES = 1_000_000
 _OUTPUTS = slice(0, 2)  # Longitude and latitude.
 
 
@@ -36,7 +36,7 @@ class LinearModel:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._end_s = max(scenario.duration_s, _LEAST_SPAN_S)
+        self._end_s = max(scenario.duration_s, _MIN_SPAN_S)
         start = InitialCondition.of(scenario)
         reference = first_guess(scenario, start, self._end_s, state_constraints(scenario), scenario.thrusters)
         model_class = MODELS[scenario.controller.model]
@@ -50,7 +50,7 @@ class LinearModel:
         Parameters
         ----------
         times_s : array_like
-            Two or more rising times, in seconds after the mission's start. The steps may differ, and may be of any
+            Two or more increasing times, in seconds after the mission's start. The steps may differ, and may be of any
             length. They must lie within the mission, or within its first 400 days if it is shorter.
 
         Returns
@@ -61,7 +61,7 @@ class LinearModel:
         Raises
         ------
         InputError
-            If the times do not rise, or lie outside that span.
+            If the times do not increase, or lie outside that span.
 
         Examples
         --------
@@ -84,8 +84,8 @@ class LinearModel:
             grid_s = np.array(times_s, dtype=float)
         except (TypeError, ValueError):
             grid_s = np.zeros(0)
-        if grid_s.ndim != 1 or not 2 <= len(grid_s) <= _MOST_TIMES or not (np.diff(grid_s) > 0).all():
-            raise InputError(f"times_s must be 2 to {_MOST_TIMES} rising numbers of seconds, as in [0, 3600, 7200].")
+        if grid_s.ndim != 1 or not 2 <= len(grid_s) <= _MAX_TIMES or not (np.diff(grid_s) > 0).all():
+            raise InputError(f"times_s must be 2 to {_MAX_TIMES} increasing numbers of seconds, as in [0, 3600, 7200].")
         if grid_s[0] < 0 or grid_s[-1] > self._end_s:
             raise InputError(f"times_s must lie from 0 to {self._end_s:.0f} s. To go further, raise mission.days.")
         return grid_s
@@ -97,8 +97,8 @@ class LinearModel:
 def linear_model(scenario: Scenario) -> LinearModel:
     """The linear model that the planner starts from.
 
-    It is made about a circular orbit at the station. That orbit is equatorial for a satellite in a tight box of
-    latitude, and otherwise lies in the plane that the satellite drifts through. The natural forces are in ``d``.
+    It is linearised about a circular orbit at the station. That orbit is equatorial if the latitude box is
+    narrow, and otherwise lies in the plane that the satellite drifts through. The natural forces are in ``d``.
 
     Parameters
     ----------
@@ -130,3 +130,40 @@ def linear_model(scenario: Scenario) -> LinearModel:
     require_scenario(scenario)
     require_shape(initial_state(scenario).cartesian)
     return LinearModel(scenario)
+
+
+def nonlinear_model(scenario: Scenario) -> NonlinearModel:
+    """The equations that the propagator integrates, with the scenario's forces, as CasADi functions.
+
+    Parameters
+    ----------
+    scenario : Scenario
+
+    Returns
+    -------
+    NonlinearModel
+        With the functions ``rates(x, u, p)`` and ``outputs(x, p)``, and the method ``parameters(times_s)``.
+
+    Raises
+    ------
+    InputError
+        If the orbit is not near geostationary.
+
+    Examples
+    --------
+    The Jacobian shows the Keplerian drift: the mean longitude changes at -3/2 n for each unit of semi-major axis.
+
+    >>> import casadi as ca
+    >>> import geo_mpc
+    >>> model = geo_mpc.nonlinear_model(geo_mpc.load_scenario("electric"))
+    >>> x = ca.SX.sym("x", 6)
+    >>> A = ca.Function("A", [x], [ca.jacobian(model.rates(x, [0, 0, 0], model.parameters([0.0])), x)])
+    >>> round(float(A([0] * 6)[5, 0]) / 7.292e-5, 2)
+    -1.5
+    """
+    require_scenario(scenario)
+    require_shape(initial_state(scenario).cartesian)
+    end_s = scenario.duration_s + _MIN_SPAN_S
+    return NonlinearModel(
+        nominal_propagator(scenario), scenario.station.longitude_rad, scenario.spacecraft.mass_kg, end_s
+    )
