@@ -92,7 +92,7 @@ def test_numbers_survive_any_locale():
 
 def test_a_table_past_the_limit_is_refused():
     with pytest.raises(InputError, match="limit of 2 rows"):
-        parse_table("a\n1\n2\n3\n", "t", ["a"], most_rows=2)
+        parse_table("a\n1\n2\n3\n", "t", ["a"], max_rows=2)
 
 
 def test_a_file_a_dataframe_and_a_list_fly_alike(tmp_path, scenario):

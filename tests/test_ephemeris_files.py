@@ -219,7 +219,7 @@ def test_an_ephemeris_that_cannot_be_used_is_refused_for_its_cause(saved, conten
 
 def test_the_size_limit_holds_after_unzipping(saved):
     with pytest.raises(InputError, match="larger than the limit"):
-        read_text(saved(gzip.compress(b" " * 1_000_001)), most_mb=1)
+        read_text(saved(gzip.compress(b" " * 1_000_001)), max_mb=1)
 
 
 def test_least_squares_finds_the_orbit_from_kilometres_off():

@@ -303,7 +303,7 @@ def test_phasing_loads_no_heavy_library():
     ("call", "words"),
     [
         (lambda: targeting.coast(circular(GEO) / 1e3, 60), "Give metres"),
-        (lambda: targeting.coast(circular(GEO) * np.repeat([1, 1e-3], 3), 60), "metres a second"),
+        (lambda: targeting.coast(circular(GEO) * np.repeat([1, 1e-3], 3), 60), "speeds in m/s"),
         (lambda: targeting.coast([1, 2, math.nan], 60), "six finite"),
         (lambda: targeting.coast(circular(GEO), 60, forces="J22"), "Did you mean 'j2'"),
         (lambda: targeting.lambert(circular(GEO), circular(GEO, 0, 90), -5), "duration_s"),

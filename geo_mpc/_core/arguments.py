@@ -1,4 +1,4 @@
-"""Checks of the numbers that library calls are given."""
+"""Range checks for the numeric arguments of library functions."""
 
 import math
 from numbers import Integral, Real

@@ -1,4 +1,4 @@
-"""The array type, and small operations on angles and spans of time."""
+"""The array type, and small operations on angles and time spans. A span is a (start, end) row of an array."""
 
 from typing import Any
 
@@ -24,20 +24,20 @@ def merge_spans(spans: ArrayLike) -> Array:
     if len(rows) < 2:
         return rows
     rows = rows[np.argsort(rows[:, 0])]
-    reach = np.maximum.accumulate(rows[:, 1])
-    first = np.flatnonzero(np.append(True, rows[1:, 0] > reach[:-1]))
-    return np.column_stack([rows[first, 0], reach[np.append(first[1:], len(rows)) - 1]])
+    latest_end = np.maximum.accumulate(rows[:, 1])
+    first = np.flatnonzero(np.append(True, rows[1:, 0] > latest_end[:-1]))
+    return np.column_stack([rows[first, 0], latest_end[np.append(first[1:], len(rows)) - 1]])
 
 
 def spans_between(blocked: ArrayLike, start: float, end: float) -> Array:
-    """What is left of (start, end) without the blocked spans."""
+    """The parts of (start, end) that lie outside the blocked spans."""
     edges = np.concatenate([[-np.inf], merge_spans(blocked).ravel(), [np.inf]])
     free = np.clip(edges, start, end).reshape(-1, 2)
     return free[free[:, 1] > free[:, 0]]
 
 
 def overlap(spans: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
-    """How much of each (start, end) the merged spans cover."""
+    """The length of each interval (start, end) that is covered by the spans, which must be sorted and disjoint."""
     if not len(spans):
         return np.zeros(np.shape(starts))
     covered = np.repeat(np.append(0.0, np.cumsum(spans[:, 1] - spans[:, 0])), 2)[1:-1]
@@ -46,14 +46,14 @@ def overlap(spans: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
 
 
 def intersect_spans(one: Array, other: Array) -> Array:
-    """The parts of some sorted spans that lie within others. Spans that only touch stay apart."""
+    """The intersection of two sets of sorted spans. Spans that only touch are not merged."""
     cuts = np.union1d(one, other)
     middles = (cuts[:-1] + cuts[1:]) / 2
     return np.column_stack([cuts[:-1], cuts[1:]])[within_spans(one, middles) & within_spans(other, middles)]
 
 
 def within_spans(spans: Array, times: Array) -> Array:
-    """Which times lie within any of some sorted spans, ends included."""
+    """For each time, whether it lies within one of the sorted spans, ends included."""
     last_begun = np.searchsorted(spans[:, 0], times, side="right")
     return times <= np.append(-np.inf, spans[:, 1])[last_begun]
 
@@ -73,13 +73,13 @@ def interpolate_rows(times: Array, nodes: Array, rows: Array) -> Array:
 
 
 def running_integral(values: Array, times: Array) -> Array:
-    """From the first time to each, along the first axis, by the trapezium rule."""
+    """The cumulative integral along the first axis, from the first time to each time, by the trapezium rule."""
     areas = ((values[1:] + values[:-1]).T * (np.diff(times) / 2)).T
     return np.concatenate([np.zeros_like(values[:1]), np.cumsum(areas, axis=0)])
 
 
 def ranges(starts: Array, stops: Array) -> tuple[Array, Array]:
-    """Every whole number from each start up to its stop, after the index of the range that it belongs to."""
+    """Concatenate range(start, stop) for each pair. Returns the index of each integer's range, and the integers."""
     counts = np.maximum(stops - starts, 0)
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (starts - counts.cumsum() + counts)[owner]

@@ -5,7 +5,7 @@ from pathlib import Path
 from geo_mpc._core.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds the data inside the package; a checkout holds it beside.
+# An installed wheel has the data inside the package. A source checkout has it next to the package.
 _ROOT = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 
 
@@ -18,7 +18,7 @@ def bundled_names(kind: str) -> list[str]:
 
 
 def user_path(name: str | Path, beside: Path) -> Path:
-    """A path as the user wrote it, perhaps with ~ or, on Windows, with backslashes."""
+    """Resolve a user's path relative to the folder `beside`. It may contain ~ or Windows backslashes."""
     try:
         path = beside / Path(name).expanduser()
         slashed = beside / str(name).replace("\\", "/")

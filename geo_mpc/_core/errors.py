@@ -1,4 +1,4 @@
-"""What geo_mpc raises and warns of."""
+"""The exceptions and warnings of geo_mpc."""
 
 import difflib
 from collections.abc import Iterable
@@ -7,8 +7,8 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """A scenario, file or argument cannot be used. The message names the cause and the fix.
 
-    It is a `ValueError`, and is raised before any long work where that is possible. The command prints the
-    message and exits with status 2.
+    It is a `ValueError`. Where possible, it is raised before any long computation starts. The `geo-mpc` command
+    prints the message and exits with status 2.
 
     Examples
     --------
@@ -22,10 +22,11 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """An optimiser gave no usable answer. This is never taken for a decision to coast.
+    """An optimiser returned no usable solution. Such a failure is never treated as a decision to coast.
 
-    It is a `RuntimeError`. The command exits with status 3. A study does not raise it, but puts its message in
-    that run's `error` column. A box that cannot be held is no such error: look at the result's `ok`.
+    It is a `RuntimeError`, and the `geo-mpc` command exits with status 3. A study does not raise it, but records the
+    message in the `error` column of the run that failed. It is not raised when the satellite cannot be kept inside
+    its box. That outcome is reported by the `ok` attribute of the result.
 
     Examples
     --------
@@ -40,10 +41,10 @@ class SolverError(RuntimeError):
 
 
 class GeoMpcWarning(UserWarning):
-    """The result stands, but rests on an assumption that the user should know of.
+    """The result is valid, but depends on an assumption that the user should know about.
 
-    It is a `UserWarning`, so the `warnings` module can silence it or make it an error. The command prints each
-    one once, as a note on stderr.
+    It is a `UserWarning`, so the `warnings` module can silence it or turn it into an error. The `geo-mpc` command
+    prints each warning once, as a note on stderr.
 
     Examples
     --------
@@ -60,7 +61,7 @@ class GeoMpcWarning(UserWarning):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else lists some."""
+    """A sentence that suggests the closest match to a misspelt word, or lists the choices if none is close."""
     by_case = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.casefold(), by_case, n=1)
     if nearest:

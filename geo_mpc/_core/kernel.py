@@ -1,7 +1,8 @@
-"""Calls of CasADi functions straight on numpy memory, which skips costly conversions.
+"""Evaluates CasADi functions directly on numpy memory, which avoids costly conversions.
 
-CasADi interprets each instruction anew for each row, which takes a few nanoseconds. A numpy call takes about a
-microsecond, however few the rows. So CasADi evaluates a few rows, and numpy applies the same instructions to many.
+CasADi interprets every instruction again for each row of arguments, at a few nanoseconds each. A numpy call takes
+about a microsecond, however few rows it has. Small batches are therefore evaluated by CasADi, and large batches by
+applying the same instructions with numpy.
 """
 
 import math
@@ -15,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from geo_mpc._core.arrays import Array
 
-_BATCH = 1024  # The working memory of numpy for so many rows still fits in the processor's cache.
-_FEW = 200  # CasADi takes as long for so many rows as numpy does for a whole batch.
+_BATCH_ROWS = 1024  # With this many rows, numpy's working memory still fits in the processor's cache.
+_MAX_CASADI_ROWS = 200  # CasADi takes as long for this many rows as numpy takes for a whole batch.
 _UFUNCS: dict[int, Callable[..., object]] = {
     ca.OP_ADD: np.add,
     ca.OP_SUB: np.subtract,
@@ -50,12 +51,12 @@ class _InCasadi(threading.local):
 
 
 class _InNumpy(threading.local):
-    """The same, with a numpy call on a whole batch for each of the function's instructions."""
+    """The same interface as _InCasadi, with one numpy call on a whole batch for each instruction."""
 
     def __init__(self, function: ca.Function) -> None:
-        self.arguments = np.zeros((function.nnz_in(), _BATCH)).T
-        self.results = np.zeros((function.nnz_out(), _BATCH)).T
-        work = list(np.zeros((function.sz_w(), _BATCH)))
+        self.arguments = np.zeros((function.nnz_in(), _BATCH_ROWS)).T
+        self.results = np.zeros((function.nnz_out(), _BATCH_ROWS)).T
+        work = list(np.zeros((function.sz_w(), _BATCH_ROWS)))
         self._calls: list[tuple[Callable[..., object], tuple[object, ...]]] = []
         for k in range(function.n_instructions()):
             operation = function.instruction_id(k)
@@ -77,7 +78,7 @@ class _InNumpy(threading.local):
 
 
 class Kernel:
-    """One expression of one vector, evaluated over many rows."""
+    """A symbolic function of one vector, compiled for evaluation on many rows of arguments."""
 
     def __init__(self, argument: ca.SX, result: ca.SX) -> None:
         self._function = ca.Function("kernel", [argument], [ca.densify(ca.vec(result.T))], {"cse": True})
@@ -91,9 +92,9 @@ class Kernel:
         assert arguments.shape[-1] == self._width
         rows = arguments.reshape(-1, self._width)
         results = np.empty((len(rows), math.prod(self._shape)))
-        for first in range(0, len(rows), _BATCH):
-            count = min(len(rows) - first, _BATCH)
-            function = self._in_numpy if count > _FEW and self._in_numpy else self._in_casadi(count)
+        for first in range(0, len(rows), _BATCH_ROWS):
+            count = min(len(rows) - first, _BATCH_ROWS)
+            function = self._in_numpy if count > _MAX_CASADI_ROWS and self._in_numpy else self._in_casadi(count)
             function.arguments[:count] = rows[first : first + count]
             function.evaluate()
             results[first : first + count] = function.results[:count]
@@ -108,22 +109,22 @@ class Kernel:
 
 
 class Recurrence:
-    """A state carried through a step for each row of parameters."""
+    """The recurrence x[k+1] = f(x[k], p[k]), where p[k] is row k of the parameters."""
 
-    def __init__(self, state: ca.SX, parameters: ca.SX, following: ca.SX) -> None:
-        self._step = _InCasadi(ca.Function("step", [ca.vertcat(state, parameters)], [ca.densify(following)]), 1)
+    def __init__(self, state: ca.SX, parameters: ca.SX, next_state: ca.SX) -> None:
+        self._step = _InCasadi(ca.Function("step", [ca.vertcat(state, parameters)], [ca.densify(next_state)]), 1)
 
     def __call__(self, first: Array, rows: Array) -> Array:
-        """All the states, the first included."""
+        """Every state of the sequence, starting with `first`."""
         states = np.empty((len(rows) + 1, len(first)))
         states[0] = first
         state = self._step.arguments[0, : len(first)]
         parameters = self._step.arguments[0, len(first) :]
-        following = self._step.results[0]
+        next_state = self._step.results[0]
         evaluate = self._step.evaluate
         for k, row in enumerate(rows):
             state[:] = states[k]
             parameters[:] = row
             evaluate()
-            states[k + 1] = following
+            states[k + 1] = next_state
         return states

@@ -1,4 +1,4 @@
-"""The one place where users' files become text."""
+"""Reads users' files as text, handling encodings, compression and size limits in one place."""
 
 import codecs
 import gzip
@@ -16,21 +16,21 @@ from geo_mpc._core.errors import GeoMpcWarning, InputError
 
 MAX_TOML_MB = 8
 MAX_DATA_MB = 256
-# Lines of orbit data are about 50 characters or more. Many shorter ones would take many times their size in memory.
+# Lines of orbit data have about 50 characters or more. A file of far shorter lines would use too much memory.
 _MAX_LINES_PER_MB = 20_000
-# Orbit data shrink 3 to 30 times when gzipped. Only endless repetition shrinks by more than this.
+# Orbit data shrink 3 to 30 times when gzipped. Only highly repetitive content shrinks by more than this ratio.
 _MAX_GZIP_RATIO = 200
 _CHUNK = 2**20
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it begins with.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # This must be tested before UTF-16, whose mark is a prefix of this one.
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
 _GZIP = b"\x1f\x8b"
-_PACKED = {
+_BINARY_SIGNATURES = {
     b"PK\x03\x04": "a workbook or zip archive",
     b"\xd0\xcf\x11\xe0": "an Office document",
     b"\x1f\x9d": "a Unix .Z archive",
@@ -43,16 +43,16 @@ _BARE_DATE = r"(?:\d{4}[-/]\d|\d{1,4}[-/.]\d\d?[-/.]\d|\d\d?[- ][a-z]{3,9}[- ]\d
 _BARE_VALUE = re.compile(rf"^(\s*[\w.]+\s*=\s*)({_BARE_DATE}|true|false)(\s*(?:#.*)?)$", re.I | re.M)
 
 
-def read_text(path: Path, most_mb: int = MAX_DATA_MB) -> str:
+def read_text(path: Path, max_mb: int = MAX_DATA_MB) -> str:
     """The file's text, whatever its encoding and even if gzipped, with every line ending in a line feed."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
-        if path.stat().st_size > most_mb * 10**6:
-            raise _too_large(path, f"{most_mb} MB")
+        if path.stat().st_size > max_mb * 10**6:
+            raise _too_large(path, f"{max_mb} MB")
         with path.open("rb") as file:
-            # A pipe has no size to ask for.
-            data = file.read() if path.is_file() else file.read(most_mb * 10**6 + 1)
+            # The size of a pipe is not known in advance, so the read itself is limited.
+            data = file.read() if path.is_file() else file.read(max_mb * 10**6 + 1)
     except InputError:
         raise
     except FileNotFoundError:
@@ -61,11 +61,11 @@ def read_text(path: Path, most_mb: int = MAX_DATA_MB) -> str:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{str(path)[:300]}: cannot be read ({reason}). Give a readable text file.") from None
     if data.startswith(_GZIP):
-        # It is unpacked twice, so that one that is too large is refused before it fills the memory.
-        _require_within(_unzipped(data, path), most_mb, path)
+        # The first decompression only measures the size, so that an oversized file is rejected before it fills memory.
+        _require_size_limits(_unzipped(data, path), max_mb, path)
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read()
     else:
-        _require_within([data], most_mb, path)
+        _require_size_limits([data], max_mb, path)
     text = _decoded(data, path).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
@@ -73,7 +73,7 @@ def read_text(path: Path, most_mb: int = MAX_DATA_MB) -> str:
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, trimmed, with its number from 1. No list of them is held in memory."""
+    """Yield each non-blank line, trimmed, with its number counted from 1. The lines are never all held in memory."""
     number = 0
     start = 0
     while start < len(text):
@@ -90,7 +90,7 @@ def _too_large(path: Path, limit: str) -> InputError:
     return InputError(f"{path}: larger than the limit of {limit}. Check that it is the right file, or cut it.")
 
 
-def _require_within(chunks: Iterable[bytes], max_mb: int, path: Path) -> None:
+def _require_size_limits(chunks: Iterable[bytes], max_mb: int, path: Path) -> None:
     max_lines = _MAX_LINES_PER_MB * max(max_mb, MAX_DATA_MB)
     size = 0
     lines = 0
@@ -115,10 +115,10 @@ def _unzipped(data: bytes, path: Path) -> Iterator[bytes]:
 
 
 def _decoded(data: bytes, path: Path) -> str:
-    for start, kind in _PACKED.items():
+    for start, kind in _BINARY_SIGNATURES.items():
         if data.startswith(start):
             raise InputError(f"{path}: this is {kind}, not text. Unpack it, or save it as UTF-8 text or CSV.")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     head = data[:200]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
@@ -141,12 +141,12 @@ def _decoded(data: bytes, path: Path) -> str:
 
 
 def plain_spacing(text: str) -> str:
-    """Without the spaces and minus signs that text takes on in a web page or word processor."""
+    """Replace the typographic spaces and minus signs of web pages and word processors by their ASCII forms."""
     return text if text.isascii() else text.translate(_TYPESET)
 
 
 def folded(name: str) -> str:
-    """The form in which names are compared: letter case and stray spaces do not count."""
+    """The canonical form in which names are compared, which ignores letter case and extra spaces."""
     return " ".join(unicodedata.normalize("NFC", plain_spacing(name)).casefold().split())
 
 
@@ -180,7 +180,7 @@ def lower_keys(value: Any) -> Any:
 
 
 def _as_toml(match: re.Match[str]) -> str:
-    """Flags in capitals, and dates that TOML has no form for, such as those by day of year."""
+    """Repair a value that TOML rejects: lower the case of a boolean, or quote a date such as 2025-031."""
     before, value, after = match.groups()
     return before + (value.lower() if value.isalpha() else f'"{value}"') + after
 

@@ -1,7 +1,7 @@
-"""Recognises a file that was cut short, where its format has no closing mark.
+"""Detects a truncated file when its format has no end marker.
 
-A complete file may lack its final line break, so that alone proves nothing. But programs write every value of a
-column in the same way, and a last value that is written more briefly than those above it has lost its end.
+A complete file may lack its final line break, so a missing one proves nothing. However, a program writes every value
+of a column in the same format. If the last value is shorter than those above it, it has probably been cut off.
 """
 
 import re
@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 from geo_mpc._core.errors import GeoMpcWarning, InputError
 
-MAX_COMPARED = 200  # So many values above the last are enough to show how a column is written.
+MAX_COMPARED = 200  # This many values above the last are enough to establish the format of a column.
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)\d*(?:[.,](\d*))?([ed][+-]?\d+)?", re.IGNORECASE)
 _START_OF_NUMBER = re.compile(r"(?=.)[+-]?\d*[.,]?\d*([ed][+-]?\d*)?", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d")
-# People type numbers with one or two decimals, and vary them. More are the mark of a program.
+# People type one or two decimals, and vary the count. This many or more indicate that a program wrote the file.
 _PROGRAM_DECIMALS = 3
 _IF_WHOLE = "If it is complete, end it with a line break."
 
@@ -32,7 +32,7 @@ def ends_within_a_line(text: str) -> bool:
 
 
 def require_whole_value(last: str, above: Sequence[str], line: int) -> None:
-    """Judge the value with which a file ends by its like: raise if it was cut, and warn if it may have been."""
+    """Compare a file's last value with those above it. Raise if it is truncated, and warn if it may be."""
     above = [value for value in above[-MAX_COMPARED:] if value]
     if not above:
         return
@@ -58,15 +58,15 @@ def _has_lost_digits(last: str, above: Sequence[str]) -> bool:
     if min(decimals) >= _PROGRAM_DECIMALS and len(_exponent(last)) < min(len(_exponent(value)) for value in above):
         return True
     missing = min(decimals) - _decimals(last)
-    # A program that drops trailing zeros writes three decimals fewer for only one number in a thousand.
+    # If a program drops trailing zeros, only one number in a thousand is three decimals shorter than the others.
     if missing >= _PROGRAM_DECIMALS:
         return True
     if len(above) < 2:
         return False
     if len(set(above)) == 1 and last != above[0] and above[0].startswith(last):
-        # A constant column, such as the thrust, ends with the start of its value. Lost zeros may not matter.
+        # In a constant column, such as the thrust, the last value is a prefix of the others. Lost zeros are harmless.
         return _value(last) != _value(above[0])
-    # One that keeps its trailing zeros never writes fewer.
+    # A program that keeps trailing zeros always writes the same number of decimals.
     padded = any(value.endswith("0") and not _exponent(value) for value in above)
     return len(decimals) == 1 and min(decimals) >= _PROGRAM_DECIMALS and missing >= (1 if padded else 2)
 

@@ -23,5 +23,5 @@ def limit_text(half_width_deg: float) -> str:
 
 
 def minute_text(iso: str) -> str:
-    """2025-01-31 12:00, which no line break may part."""
+    """A time to the minute, as in 2025-01-31 12:00, with a non-breaking space."""
     return iso[:16].replace("T", "\N{NO-BREAK SPACE}")

@@ -1,4 +1,8 @@
-"""Writes output whole or not at all, and never over a folder that holds the user's own files."""
+"""Writes output atomically, and never overwrites a folder that contains the user's own files.
+
+Each output folder has a manifest that lists the files which geo_mpc wrote there. A folder may be replaced only if the
+manifest lists everything in it.
+"""
 
 import json
 import math
@@ -16,17 +20,17 @@ from geo_mpc._core.errors import InputError
 
 _MANIFEST = ".geo_mpc"
 _SCRATCH = ".geo_mpc-"
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers drop these in any folder that they show.
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-_BLOCK_ROWS = 5000  # Cells as separate strings take many times the memory of their text.
+_BROWSER_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers create these in folders that they show.
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_BLOCK_ROWS = 5000  # Rows are formatted in blocks, because separate strings use far more memory than joined text.
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _FORMULA = re.compile(r"['\s]*[=@+-]")
-# Thrusters are often named for an axis, as in +X or -Y+Z. Such a name, like a plain number, can call nothing.
+# Thrusters are often named after an axis, as in +X or -Y+Z. Like a plain number, such a name cannot call a function.
 _HARMLESS = re.compile(r"[+-](?:[A-Za-z][\w +./-]*|\d*\.?\d*(?:[eE][+-]?\d+)?)")
 
 
 def creation_time() -> datetime:
-    """The UTC time to stamp a file with: now, or SOURCE_DATE_EPOCH for files that must be the same every time."""
+    """The UTC time stamp for a file: the current time, or SOURCE_DATE_EPOCH if set, for reproducible output."""
     text = os.environ.get("SOURCE_DATE_EPOCH", "").strip()
     if not text:
         return datetime.now(UTC)
@@ -39,8 +43,8 @@ def creation_time() -> datetime:
 
 
 def check_replaceable(folder: Path) -> None:
-    """Raise unless the folder is absent, is empty, or holds only what geo_mpc wrote. Call before long work."""
-    creation_time()  # A bad SOURCE_DATE_EPOCH would also stop the writing, after the work.
+    """Raise unless the folder is absent, empty or written entirely by geo_mpc. Call this before a long computation."""
+    creation_time()  # An invalid SOURCE_DATE_EPOCH would otherwise be discovered only after the computation.
     with _writing(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -48,7 +52,7 @@ def check_replaceable(folder: Path) -> None:
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{nearest}: this folder cannot be written to. Choose another place for the output.")
         if nearest == folder:
-            ours = _listed(folder)
+            ours = _read_manifest(folder)
             foreign = next((name for name in _contents(folder) if name not in ours), None)
             if foreign is not None:
                 raise InputError(
@@ -59,20 +63,20 @@ def check_replaceable(folder: Path) -> None:
 
 @contextmanager
 def whole_folder(folder: Path) -> Iterator[Path]:
-    """Yield a staging folder, which takes the place of `folder` only if the block succeeds.
+    """Yield a staging folder, which replaces `folder` only if the `with` block succeeds.
 
-    If it is finished but cannot take that place, it is kept under another name, which the error gives.
+    If the block succeeds but the replacement fails, the result is kept under another name, given in the error message.
     """
     check_replaceable(folder)
     target = folder.resolve()
     if not target.exists() and any(part.startswith(_SCRATCH) for part in target.parts):
-        # Part of a folder that is itself being staged: only that one's rename is needed, or can fail.
+        # This is a subfolder of a folder that is already being staged, so the outer folder's rename covers it.
         with _writing(folder):
             target.mkdir(parents=True)
         yield target
         _write_manifest(target)
         return
-    # A mount point cannot be renamed, and renaming the working folder would strand the user's shell.
+    # A mount point cannot be renamed, and renaming the working folder would leave the user's shell in a deleted one.
     in_place = target.is_dir() and (
         target == Path.cwd().resolve() or os.path.ismount(target) or not os.access(target.parent, os.W_OK)
     )
@@ -97,7 +101,7 @@ def whole_folder(folder: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    """Write one file, which is never seen half written. Text is UTF-8, with its line ends as given."""
+    """Write one file atomically. Text is encoded as UTF-8, and its line endings are not translated."""
     scratch = path.parent / f"{_SCRATCH}{secrets.token_hex(6)}"
     with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,17 +113,17 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 
 def list_as_ours(file: Path) -> None:
-    """Add a file to the manifest of each folder of ours that holds it, so that a later run may replace them."""
+    """Add a file to the manifest of each output folder that contains it, so that a later run may replace them."""
     file = file.resolve()
     for folder in file.parents:
-        listed = _listed(folder)
+        listed = _read_manifest(folder)
         inner = file.relative_to(folder)
         if listed and (folder == file.parent or inner.parent.as_posix() in listed):
             write_whole(folder / _MANIFEST, json.dumps(sorted(listed | {inner.as_posix()}), indent=0) + "\n")
 
 
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | Any]) -> None:
-    """Write columns (lists or arrays). Numbers keep every bit, None is empty, and text stays text."""
+    """Write columns (lists or arrays) as CSV. Numbers keep full precision, None is empty, and formulas are escaped."""
     blocks = [_lines([map(_cell, columns)])]
     for first in range(0, max(map(len, columns.values()), default=0), _BLOCK_ROWS):
         cells = [_cells(values[first : first + _BLOCK_ROWS]) for values in columns.values()]
@@ -128,7 +132,7 @@ def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | Any]) -> None:
 
 
 def _lines(rows: Iterable[Iterable[str]]) -> str:
-    # A blank line would be passed over, so a lone empty cell is quoted.
+    # Readers skip blank lines, so a row with a single empty cell is quoted.
     return "".join((",".join(row) or '""') + "\n" for row in rows)
 
 
@@ -137,7 +141,7 @@ def _cells(values: Sequence[Any] | Any) -> list[str]:
     if len(listed) and getattr(values, "dtype", None) == "float64" and math.isfinite(sum(listed)):
         from pydantic import TypeAdapter
 
-        # The shortest digits that read back exactly, as repr() gives, in a tenth of its time.
+        # Like repr(), this gives the shortest digits that read back exactly, but it is ten times as fast.
         return TypeAdapter(list[float]).dump_json(list(listed)).decode()[1:-1].split(",")
     return [_cell(value) for value in listed]
 
@@ -150,7 +154,7 @@ def _cell(value: Any) -> str:
 
 
 def as_text(cell: str) -> str:
-    """The cell, behind an apostrophe if a spreadsheet would run it as a formula."""
+    """Prefix a cell with an apostrophe if a spreadsheet would otherwise run it as a formula."""
     return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
 
 
@@ -160,9 +164,9 @@ def from_text(cell: str) -> str:
 
 
 def safe_name(text: str) -> str:
-    """A short file name, valid on any system, that cannot steer a path. Two texts may share one."""
+    """A short file name that is valid on any system and cannot leave its folder. Two texts may give the same name."""
     name = re.sub(r"[^\w.-]+|\.{2,}", "_", text)[:60].strip("._-") or "unnamed"
-    return f"_{name}" if _DEVICES.fullmatch(name) else name
+    return f"_{name}" if _WINDOWS_DEVICES.fullmatch(name) else name
 
 
 @contextmanager
@@ -175,7 +179,7 @@ def _writing(path: Path) -> Iterator[None]:
 
 def _contents(folder: Path, prefix: str = "") -> Iterator[str]:
     for path in sorted(folder.iterdir()):
-        if path.name not in _LITTER and path.name != _MANIFEST and not path.name.startswith(_SCRATCH):
+        if path.name not in _BROWSER_FILES and path.name != _MANIFEST and not path.name.startswith(_SCRATCH):
             yield prefix + path.name
             if path.is_dir() and not path.is_symlink():
                 yield from _contents(path, f"{prefix}{path.name}/")
@@ -186,7 +190,7 @@ def _write_manifest(folder: Path) -> None:
         (folder / _MANIFEST).write_text(json.dumps(sorted(_contents(folder)), indent=0) + "\n", encoding="utf-8")
 
 
-def _listed(folder: Path) -> set[str]:
+def _read_manifest(folder: Path) -> set[str]:
     try:
         return set(json.loads((folder / _MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -205,16 +209,16 @@ def _replace(target: Path, new: Path, old: Path, in_place: bool) -> None:
 
 
 def _set_aside(target: Path, new: Path, old: Path, in_place: bool) -> str:
-    """Keep a result that could not replace the target, and say where it is."""
+    """Keep a result that could not replace the target, and return a sentence that says where it is."""
     scratch = new.parent
     kept = new
-    # Inside the target, a visible name would pass for one of the user's own files and block the next write.
+    # Inside the target, a visible folder would be mistaken for the user's own and would block the next write.
     if not in_place:
         with suppress(OSError):
             kept = new.rename(target.with_name(f"{target.name}-new-{secrets.token_hex(3)}"))
     for leftover in (old, scratch):
         with suppress(OSError):
-            leftover.rmdir()  # Only if it is empty.
+            leftover.rmdir()  # This succeeds only if the folder is empty.
     if old.exists():
         return f"The new result is in {kept}. Files of the earlier one that could not be put back are in {old}."
     return f"The new result is in {kept}."

@@ -18,7 +18,7 @@ _OPTIONAL = (*_NAMES, "ephemeris_type", "center_name", "ref_frame", "time_system
 
 
 def csv_entries(text: str, source: str) -> list[Entry]:
-    return _entries(parse_table(text, source, _NEEDED, most_rows=10**6))
+    return _entries(parse_table(text, source, _NEEDED, max_rows=10**6))
 
 
 def json_entries(text: str, source: str) -> list[Entry]:

@@ -141,7 +141,7 @@ def read_summary(path: Path) -> dict[str, Any]:
 
 
 def _table(path: Path, needed: tuple[str, ...]) -> Table:
-    return parse_table(read_text(path, MOST_TABLE_MB), str(path), needed, most_rows=10**8)
+    return parse_table(read_text(path, MOST_TABLE_MB), str(path), needed, max_rows=10**8)
 
 
 def _trajectory(path: Path, scenario: Scenario) -> Trajectory:

@@ -58,6 +58,6 @@ def adams(forces: Perturbations) -> tuple[Kernel, Recurrence]:
     corrected = elements + step_s * (ca.horzcat(history[:, 1:], predicted_rates) @ moulton)
     # The corrector changes only the J2 term noticeably, so the expensive forces are evaluated once per step.
     weak_mps2 = total_mps2 - rates(predicted, oblateness)[1]
-    following = ca.vertcat(corrected, ca.vec(history[:, 1:]), rates(corrected, oblateness, weak_mps2)[0])
-    step = Recurrence(ca.vertcat(elements, ca.vec(history)), ca.vertcat(step_s, sky), ca.cse(following))
+    next_state = ca.vertcat(corrected, ca.vec(history[:, 1:]), rates(corrected, oblateness, weak_mps2)[0])
+    step = Recurrence(ca.vertcat(elements, ca.vec(history)), ca.vertcat(step_s, sky), ca.cse(next_state))
     return Kernel(ca.vertcat(elements, sky), rates(elements, forces)[0]), step

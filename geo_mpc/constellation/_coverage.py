@@ -30,7 +30,7 @@ _MAX_ELEVATIONS = 1e10
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """How a constellation covers a ground station. `coverage` makes one.
+    """The result of `coverage`: how well a constellation covers a ground station.
 
     Attributes
     ----------

@@ -193,7 +193,7 @@ def _frozen_eccentricity_squared(axis_m: float, cos_inclination: float) -> float
 
 @dataclass(frozen=True)
 class GearArray:
-    """Two equatorial rings that mesh like gears. `gear_array` makes one.
+    """The result of `gear_array`: two equatorial rings of satellites that mesh like gears.
 
     Attributes
     ----------

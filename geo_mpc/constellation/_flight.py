@@ -65,7 +65,7 @@ class Flight:
         outside = normalised.max(axis=1) > 1
         self.ok = not outside.any()
         cost = f"{self.delta_v_mps:.4g} m/s in {len(burns_mps)} burn{'s' * (len(burns_mps) != 1)}"
-        self.verdict = f"Held the box for {mission.end_s / DAY_S:g} days on {cost}."
+        self.verdict = f"Stayed in the box for {mission.end_s / DAY_S:g} days, using {cost}."
         if not self.ok:
             hours = np.trapezoid(outside.astype(float), times_s) / HOUR_S
             worst = names[normalised.max(axis=0).argmax()]

@@ -80,9 +80,9 @@ def _kernels() -> tuple[Recurrence, Kernel]:
         longitude + (node + perigee + anomaly) * step_s,
     )
     transition = ca.SX.sym("transition", 36)  # It is stored row by row, as in numpy.
-    following = ca.jacobian(flow, elements) @ ca.reshape(transition, 6, 6).T
+    next_transition = ca.jacobian(flow, elements) @ ca.reshape(transition, 6, 6).T
 
     # The rates are linear in the acceleration, so their Jacobian is also the change of the elements per unit impulse.
     acceleration_rtn = ca.SX.sym("acceleration", 3)
     gauss = ca.jacobian(gauss_rates(elements, orbit_point(elements), acceleration_rtn), acceleration_rtn)
-    return Recurrence(transition, ca.vertcat(elements, step_s), ca.vec(following.T)), Kernel(elements, gauss)
+    return Recurrence(transition, ca.vertcat(elements, step_s), ca.vec(next_transition.T)), Kernel(elements, gauss)

@@ -146,8 +146,8 @@ class _Prediction:
     def head(self, count: int) -> "_Prediction":
         return _Prediction(self.model[:count], self.free[:count], self.deviations[:count])
 
-    def bounds(self, margin: float) -> tuple[Array, Array]:
-        """The tightened limits. The margin grows from zero like the model's error, so a start on a limit is free."""
+    def limits(self, margin: float) -> tuple[Array, Array]:
+        """The tightened limits. The margin grows from zero, like the model's error, so a plan may start on a limit."""
         times_s = self.model.times_s
         growth = ((times_s - times_s[0]) / max(times_s[-1] - times_s[0], 1.0)) ** 0.25
         upper = np.broadcast_to(1 - margin * growth[:, None], self.free.shape)
@@ -179,7 +179,7 @@ class _FreeDrift:
         for first in range(0, len(grid_s) - 1, length):
             nodes = slice(first, first + length + 1)
             state = mission.reference.states(grid_s[nodes][:1])[0]
-            deviations = self._sums(
+            deviations = self._initial_deviations(
                 CoastSequence((Coast(mission.satellite.forces, grid_s[first], to_elements(state)),)), nodes
             )
             self._drift[nodes] = self._drift[first] + deviations - deviations[0]
@@ -187,12 +187,12 @@ class _FreeDrift:
 
     def from_node(self, path: CoastSequence, first: int) -> _Prediction:
         model = self._model[first:]
-        deviations = self._sums(path, slice(first, first + 1)) + self._drift[first:] - self._drift[first]
+        deviations = self._initial_deviations(path, slice(first, first + 1)) + self._drift[first:] - self._drift[first]
         free = model.response(deviations)
         now = self._mission.normalised(self._mission.offsets(path, model.times_s[:1]))
         return _Prediction(model, free - free[0] + now, deviations)
 
-    def _sums(self, path: CoastSequence, nodes: slice) -> Array:
+    def _initial_deviations(self, path: CoastSequence, nodes: slice) -> Array:
         change = path.mean(self._mission.grid_s[nodes]) - self._reference[nodes]
         change[:, LONGITUDE] = unwrap_rad(wrap_rad(change[:, LONGITUDE]))
         return np.linalg.solve(self._model.transition[nodes], change[:, :, None])[:, :, 0]
@@ -261,7 +261,7 @@ def _min_delta_v_burns(prediction: _Prediction, margin: float, window: _Window, 
     weights = np.where(in_use, 1.0, _NEW_NODE_WEIGHT)
     weights[(prediction.model.times_s > window.closes_s) & ~in_use] = np.inf
     programme = BurnProgramme(prediction.model, prediction.free, window.max_mps)
-    lower, upper = prediction.bounds(margin)
+    lower, upper = prediction.limits(margin)
     burns_mps = programme.solve(lower, upper, weights)
     if burns_mps is None or not burns_mps[~in_use].any():
         return burns_mps
@@ -287,25 +287,25 @@ def _longest_feasible_horizon(prediction: _Prediction, window: _Window) -> _Pred
         head = prediction.head(count)
         weights = np.where(times_s[:count] <= window.closes_s, 1.0, np.inf)
         programme = BurnProgramme(head.model, head.free, window.max_mps)
-        return programme.solve(*head.bounds(_STAGE_ONE_MARGIN), weights) is not None
+        return programme.solve(*head.limits(_STAGE_ONE_MARGIN), weights) is not None
 
-    held = int(np.searchsorted(times_s, window.closes_s, side="right"))
-    if not is_feasible(held):
+    feasible = int(np.searchsorted(times_s, window.closes_s, side="right"))
+    if not is_feasible(feasible):
         raise InputError(
             f"The box cannot be held from day {times_s[0] / DAY_S:.1f} on {window.max_mps:g} m/s. "
             "Widen it, or raise max_cycle_mps in an operational plan."
         )
-    failed = min(2 * held, len(times_s))
-    while held < failed and is_feasible(failed):
-        held = failed
-        failed = min(2 * held, len(times_s))
-    while failed - held > NODES_PER_REVOLUTION:
-        trial = (held + failed) // 2
+    infeasible = min(2 * feasible, len(times_s))
+    while feasible < infeasible and is_feasible(infeasible):
+        feasible = infeasible
+        infeasible = min(2 * feasible, len(times_s))
+    while infeasible - feasible > NODES_PER_REVOLUTION:
+        trial = (feasible + infeasible) // 2
         if is_feasible(trial):
-            held = trial
+            feasible = trial
         else:
-            failed = trial
-    return prediction.head(held)
+            infeasible = trial
+    return prediction.head(feasible)
 
 
 def _next_exit_s(mission: Mission, path: CoastSequence, start_s: float) -> float | None:

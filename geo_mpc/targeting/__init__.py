@@ -1,13 +1,13 @@
 """Impulsive targeting in any Earth orbit, after Shah (1997), Leigh (2014) and Ingraham (2013).
 
-Units are SI. A state is six numbers, an inertial position (m) and velocity (m/s); burns are inertial too, and
-times are seconds after the first state. `forces` is one of:
+All units are SI. A state is six numbers: an inertial position (m) and velocity (m/s). Burns are inertial vectors, and
+times are in seconds after the initial state. The argument `forces` selects the force model, and is one of:
 
 - "two_body", the default;
 - "j2", which adds the Earth's oblateness about the z axis;
-- "secular_j2", which adds only J2's mean drifts, so that states stand for mean elements;
-- a Perturbations, for the gravity field, the Sun and Moon, radiation and drag. States are then in GCRF;
-- a Scenario, for its whole force model, area and mass. States are then in GCRF, and time zero is its start.
+- "secular_j2", which adds only the secular drifts due to J2, so that states represent mean elements;
+- a Perturbations, for the gravity field, the Sun and Moon, radiation pressure and drag. States are then in GCRF;
+- a Scenario, for its force model, area and mass. States are then in GCRF, and time zero is the mission's start.
 """
 
 from importlib import import_module

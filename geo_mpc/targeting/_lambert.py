@@ -14,7 +14,14 @@ from geo_mpc._core.constants import EARTH_MU_M3PS2
 from geo_mpc._core.errors import InputError, SolverError
 from geo_mpc._physics.frames import rtn_axes
 from geo_mpc.targeting._motion import Forces, Motion, period_s
-from geo_mpc.targeting._transfer import CLOSE_M, LONGEST_S, Transfer, checked_state, clear_of_earth, hits_earth
+from geo_mpc.targeting._transfer import (
+    MAX_DURATION_S,
+    MISS_TOLERANCE_M,
+    Transfer,
+    checked_state,
+    clear_of_earth,
+    hits_earth,
+)
 
 
 def lambert(
@@ -25,9 +32,10 @@ def lambert(
     revolutions: int | None = None,
     forces: Forces = "two_body",
 ) -> Transfer:
-    """Find two burns: one now, and one at the end that matches a target state.
+    """Solve Lambert's problem: find an immediate burn and a final burn that together reach a target state.
 
-    The arc count the same way as the first orbit. Between exactly opposite points it keeps the first orbit's plane.
+    The transfer arc circles the Earth in the same direction as the initial orbit. If its end points are exactly
+    opposite, it lies in the plane of the initial orbit.
 
     Parameters
     ----------
@@ -38,19 +46,19 @@ def lambert(
     duration_s : float
         From 1 s to 60 days.
     revolutions : int, optional
-        The arc's number of whole revolutions. By default it is the cheapest.
+        The number of complete revolutions in the arc. By default, the number that gives the lowest delta-v.
     forces : str, Perturbations or Scenario
         "two_body", "j2", "secular_j2", or a full force model. See `geo_mpc.targeting`.
 
     Returns
     -------
     Transfer
-        It arrives within 1 m.
+        The transfer, which arrives within 1 m of the target.
 
     Raises
     ------
     InputError
-        If an argument is out of range, or no arc of so many revolutions fits the time.
+        If an argument is out of range, or no arc with that number of revolutions fits the duration.
     SolverError
         If no arc that clears the Earth is found.
 
@@ -64,14 +72,15 @@ def lambert(
     """
     start = checked_state("state", state)
     end = checked_state("target", target)
-    duration_s = number("duration_s", duration_s, 1, LONGEST_S)
+    duration_s = number("duration_s", duration_s, 1, MAX_DURATION_S)
     motion = Motion(forces)
     count = None if revolutions is None else whole("revolutions", revolutions, 0, 1000)
     arcs = list(kepler_arcs(start, end[:3], duration_s, count))
     if not arcs and count is not None:
         raise InputError(f"No arc of {count} revolutions fits {duration_s:g} s and clears the Earth. Change one.")
     arcs.sort(key=lambda arc: float(np.linalg.norm(arc - [start[3:], end[3:]], axis=1).sum()))
-    # Near a whole or half turn, perturbations swing a Kepler arc's plane far round. A drift is then the better guess.
+    # Near a whole or half revolution, perturbations rotate the plane of a Kepler arc by a large angle. A drift orbit is
+    # then a better initial guess.
     guesses = [arc[0] for arc in arcs[:1]]
     drift_mps = drift_burn(motion, start, end[:3], duration_s) if count is None else None
     if drift_mps is not None:
@@ -88,15 +97,15 @@ def lambert(
 
 
 def drift_burn(motion: Motion, state: Array, end_m: Array, duration_s: float) -> Array | None:
-    """The burn along the velocity whose change of period makes radial_parts the angle to a point near the orbit."""
+    """The burn along the velocity whose change of period removes the phase error to a point near the orbit."""
     coasted = motion.state(state, 0.0, duration_s)
     own_period_s = period_s(state)
     radial_m, ahead_m, across_m = rtn_axes(coasted) @ end_m
-    aside_m = math.hypot(math.hypot(radial_m, ahead_m) - np.linalg.norm(coasted[:3]), across_m)
+    off_orbit_m = math.hypot(math.hypot(radial_m, ahead_m) - np.linalg.norm(coasted[:3]), across_m)
     rate_radps = 2 * math.pi / own_period_s + math.atan2(ahead_m, radial_m) / duration_s
     if (
         math.isinf(own_period_s)
-        or aside_m > np.linalg.norm(end_m) / 4
+        or off_orbit_m > np.linalg.norm(end_m) / 4
         or abs(rate_radps * own_period_s / (2 * math.pi) - 1) > 0.3
     ):
         return None
@@ -106,7 +115,7 @@ def drift_burn(motion: Motion, state: Array, end_m: Array, duration_s: float) ->
 
 
 def kepler_arcs(state: Array, end_m: Array, duration_s: float, revolutions: int | None = None) -> Iterator[Array]:
-    """The first and last velocity of each two-body arc that clears the Earth."""
+    """Yield the departure and arrival velocities of each two-body arc that clears the Earth."""
     ends_m = np.array([state[:3], end_m])
     radii_m = np.linalg.norm(ends_m, axis=1)
     chord_m = float(np.linalg.norm(end_m - state[:3]))
@@ -142,7 +151,7 @@ def _roots(lambda_: float, time: float, count: int) -> list[float]:
         y = math.sqrt(1 - lambda_**2 * (1 - x * x))
         one_minus_x2 = 1 - x * x
         eta = y - lambda_ * x
-        if count == 0 and abs(x - 1) < 0.2:  # Battin's series, as the closed form cancels near a parabola.
+        if count == 0 and abs(x - 1) < 0.2:  # Near a parabola the closed form loses precision, so use Battin's series.
             return 2 / 3 * eta**3 * hyp2f1(3, 1, 2.5, (1 - lambda_ - x * eta) / 2) + 2 * lambda_ * eta - time
         root = math.sqrt(abs(one_minus_x2))
         angle = math.atan2(eta * root, x * y + lambda_ * one_minus_x2) if one_minus_x2 > 0 else math.asinh(eta * root)
@@ -156,7 +165,7 @@ def _roots(lambda_: float, time: float, count: int) -> list[float]:
 
 
 def _corrected(motion: Motion, start_m: Array, guess_mps: Array, end_m: Array, duration_s: float) -> Array | None:
-    """Newton's method on the first velocity, with the step halved until it helps."""
+    """Correct the departure velocity by Newton's method, halving any step that does not reduce the miss."""
     velocity_mps = guess_mps
     step_mps = np.zeros(3)
     miss_m = math.inf
@@ -176,6 +185,6 @@ def _corrected(motion: Motion, start_m: Array, guess_mps: Array, end_m: Array, d
             step_mps /= max(1, 10 * np.linalg.norm(step_mps) / np.linalg.norm(velocity_mps))
         else:
             step_mps /= 2
-        if miss_m < CLOSE_M / 100 or not np.linalg.norm(step_mps) > 1e-9:
+        if miss_m < MISS_TOLERANCE_M / 100 or not np.linalg.norm(step_mps) > 1e-9:
             break
-    return arc if miss_m < CLOSE_M else None
+    return arc if miss_m < MISS_TOLERANCE_M else None

@@ -1,7 +1,7 @@
 """Cartesian motion and its state transition matrix.
 
-The station-keeping propagator is built for near-circular orbits. Transfers may be hyperbolic, so they are
-integrated here, under the same forces.
+The station-keeping propagator is designed for near-circular orbits. A transfer may be hyperbolic, so this module
+integrates the same force models in Cartesian coordinates.
 """
 
 import math
@@ -46,17 +46,17 @@ _NAMED: dict[str, ForceModel | None] = {
 }
 _TOLERANCE = 1e-13
 _REENTRY_RADIUS_M = EARTH_RADIUS_M + 90e3
-# The matrix rides on the steps that the state chooses.
+# The huge tolerances on the transition matrix leave the step size to be controlled by the state alone.
 _ABSOLUTE_TOLERANCES = np.concatenate([np.repeat([1e-6, 1e-9], 3), np.full(36, 1e30)])
 
 
 class Motion:
-    """Coasts under one choice of forces."""
+    """Propagates unpowered motion under one force model."""
 
     def __init__(self, forces: Forces) -> None:
         self._sky: Sky | None = None
         self._has_drag = False
-        # A row of Sky.at(), and the radiation coefficient times area over mass.
+        # The parameters are a row of Sky.at(), followed by the radiation coefficient times area over mass.
         self._parameters = np.concatenate([np.zeros(6), np.eye(3).ravel(), [0.0]])
         model: ForceModel | Perturbations | None
         if isinstance(forces, str) and forces in _NAMED:
@@ -84,16 +84,16 @@ class Motion:
         return self._all_rates(np.append(state, np.zeros(36)), time_s)[:6].copy()
 
     def coast(self, state: Array, start_s: float, times_s: ArrayLike) -> tuple[Array, Array]:
-        """The states at times that lead away from the start, and the transition matrices from the start."""
+        """The states at the given times, and their transition matrices. The times must move away from the start."""
         times = np.append(start_s, times_s)
         rows = np.tile(np.append(state, np.eye(6)), (len(times), 1))
-        moving = abs(times - start_s) > 1e-7  # The integrator refuses a step that is lost in rounding.
+        moving = abs(times - start_s) > 1e-7  # The integrator rejects a step that is as small as rounding error.
         if moving.any():
             moving[0] = True
             with warnings.catch_warnings():
                 warnings.simplefilter("error", ODEintWarning)
                 try:
-                    # Ten-minute steps cannot pass over any but a grazing eclipse.
+                    # With steps of at most ten minutes, only a grazing eclipse can be missed.
                     steps = {"hmax": 600.0 if self._sky else 0.0, "mxstep": 500_000}
                     rows[moving] = odeint(
                         self._all_rates, rows[0], times[moving], rtol=_TOLERANCE, atol=_ABSOLUTE_TOLERANCES, **steps
@@ -121,13 +121,13 @@ class Motion:
         return self._rates
 
 
-def turn_rate_radps(state: Array) -> float:
-    """That of a circular orbit at the state's radius: the scale between distances and speeds."""
+def circular_rate_radps(state: Array) -> float:
+    """The angular rate of a circular orbit at the state's radius. It is used to scale speeds against distances."""
     return math.sqrt(EARTH_MU_M3PS2 / float(np.linalg.norm(state[:3])) ** 3)
 
 
 def period_s(state: Array) -> float:
-    """Infinite on an open orbit."""
+    """The Keplerian period, which is infinite for an open orbit."""
     inverse_axis = float(2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / EARTH_MU_M3PS2)
     return 2 * math.pi / math.sqrt(EARTH_MU_M3PS2 * inverse_axis**3) if inverse_axis > 0 else math.inf
 
@@ -148,7 +148,7 @@ def _equations(model: ForceModel | Perturbations | None) -> ca.Function:
         extra = natural_acceleration(forces, position, parameters[:SKY_SIZE], parameters[SKY_SIZE])
         return kepler + ca.vertcat(0, 0, 0, ca.substitute(extra, position, state[:3]))
 
-    # The matrix leaves out sunlight, whose gradient is negligible and has no value at the shadow's edge.
+    # The Jacobian omits radiation pressure, whose gradient is negligible and is undefined at the edge of the shadow.
     if model is None:
         rates = _secular_j2(state, kepler)
         smooth = rates
@@ -164,7 +164,7 @@ def _equations(model: ForceModel | Perturbations | None) -> ca.Function:
 
 
 def _secular_j2(state: ca.SX, kepler: ca.SX) -> ca.SX:
-    """Kepler motion at the corrected mean rate, on an ellipse that turns about its normal and the pole."""
+    """Kepler motion at the J2-corrected mean motion, on an ellipse that precesses about its normal and the pole."""
     position = state[:3]
     velocity = state[3:]
     momentum = ca.cross(position, velocity)

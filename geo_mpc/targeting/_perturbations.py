@@ -16,7 +16,7 @@ from geo_mpc._physics.time import Epoch
 
 @dataclass(frozen=True)
 class Perturbations:
-    """The forces on a satellite besides the Earth's point mass, from a date on.
+    """The perturbing forces on a satellite: everything except the Earth's point-mass gravity.
 
     With these forces, states are in GCRF and times are seconds after `epoch`.
 
@@ -27,14 +27,14 @@ class Perturbations:
     gravity_degree, gravity_order : int
         The size of the EGM96 field, each from 0 to 21. An order of 0 leaves the zonal terms.
     sun, moon : bool
-        Whether each body attracts.
+        Whether to include the gravitational attraction of each body.
     srp_m2pkg : float
         The radiation coefficient times area over mass (m²/kg), up to 1. The Earth casts a conical shadow.
     drag_m2pkg : float
         The drag coefficient times area over mass (m²/kg), up to 1.
     solar_flux_sfu : float, optional
-        The steady 10.7 cm solar flux, from 65 to 300 solar flux units. Drag needs it. A quiet Sun gives about 70, and
-        an active one 200.
+        The 10.7 cm solar flux, assumed constant, from 65 to 300 solar flux units. It is required for drag. A quiet
+        Sun gives about 70, and an active one about 200.
 
     Raises
     ------
@@ -48,7 +48,7 @@ class Perturbations:
     >>> vacuum = targeting.Perturbations("2025-01-01")
     >>> state = [6778e3, 0, 0, 0, 4763, 6010]
     >>> ahead = targeting.coast(state, 5550, forces=air) - targeting.coast(state, 5550, forces=vacuum)
-    >>> bool(ahead[:3] @ state[3:] > 0)  # Drag lowers the orbit, so the satellite gains.
+    >>> bool(ahead[:3] @ state[3:] > 0)  # Drag lowers the orbit, so the satellite moves ahead.
     True
     """
 
@@ -77,7 +77,7 @@ class Perturbations:
 
 
 def perturbing_acceleration(forces: Perturbations, state: ca.SX, sky: ca.SX) -> ca.SX:
-    """In GCRF, m/s². `sky` is a row of Sky.at()."""
+    """The perturbing acceleration in GCRF (m/s²). `sky` is a row of Sky.at()."""
     keys = {name: getattr(forces, name) for name in ("gravity_degree", "gravity_order", "sun", "moon")}
     model = ForceModel.model_validate(keys | {"radiation": forces.srp_m2pkg > 0})
     total = natural_acceleration(model, state[:3], sky, forces.srp_m2pkg)

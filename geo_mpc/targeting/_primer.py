@@ -8,26 +8,31 @@ from scipy.optimize import minimize
 
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.errors import InputError
-from geo_mpc.targeting._motion import Motion, turn_rate_radps
-from geo_mpc.targeting._transfer import Flown, Transfer, fly, in_metres
+from geo_mpc.targeting._motion import Motion, circular_rate_radps
+from geo_mpc.targeting._transfer import Sensitivities, Transfer, fly, length_weights
 
-_MINOR = 1e-3  # A burn under this share of the total can hardly change the cost, whichever way it points.
+_NEGLIGIBLE_FRACTION = (
+    1e-3  # A burn below this fraction of the total hardly affects the cost, so its direction is not tested.
+)
 _PEAK_TOLERANCE = 2e-3
 _ALIGNMENT_TOLERANCE = 2e-2
 
 
 @dataclass(frozen=True, eq=False)
 class Primer:
-    """Where the primer vector is longer than one, a new burn along it would save delta-v. `lawden_test` makes one.
+    """The result of `lawden_test`: the primer vector of a transfer, which is the costate of the velocity.
+
+    Wherever the primer's magnitude exceeds one, adding a small burn in its direction would reduce the total delta-v.
 
     Attributes
     ----------
     optimal : bool
-        Whether Lawden's necessary conditions hold: the peak is under 1.002 and the misalignment under 0.02.
+        Whether Lawden's necessary conditions hold: the peak is below 1.002 and the misalignment is below 0.02.
     peak, peak_time_s : float
-        The primer's greatest length, and its time.
+        The maximum magnitude of the primer, and the time at which it occurs.
     misalignment : float
-        The primer's largest distance from a burn's unit vector. It is zero only if one smooth primer fits all.
+        The largest difference between the primer and the unit vector of a burn. It is zero only if one smooth primer
+        matches every burn.
     times_s, vectors : ndarray
         A grid of times, and the inertial primer vector at each.
 
@@ -48,12 +53,12 @@ class Primer:
 
 
 def lawden_test(transfer: Transfer) -> Primer:
-    """Test whether any nearby transfer between the same two states, in the same time, is cheaper.
+    """Test whether a nearby transfer between the same two states, in the same time, could use less delta-v.
 
     Parameters
     ----------
     transfer : Transfer
-        It must last at least a second.
+        The transfer to test. It must last at least one second.
 
     Returns
     -------
@@ -78,32 +83,32 @@ def lawden_test(transfer: Transfer) -> Primer:
     return primer_of(transfer, *sampled(Motion(transfer.forces), transfer))
 
 
-def sampled(motion: Motion, transfer: Transfer) -> tuple[Array, Flown]:
-    turns = transfer.duration_s * turn_rate_radps(transfer.state) / (2 * math.pi)
+def sampled(motion: Motion, transfer: Transfer) -> tuple[Array, Sensitivities]:
+    turns = transfer.duration_s * circular_rate_radps(transfer.state) / (2 * math.pi)
     grid_s = np.union1d(np.linspace(0, transfer.duration_s, max(1000, int(180 * turns))), transfer.times_s)
     return grid_s, fly(motion, transfer.state, transfer.times_s, transfer.burns_mps, transfer.duration_s, grid_s)
 
 
-def whitening(flown: Flown) -> Array:
-    """Coordinates of the final state in which a typical impulse of 1 m/s moves it equally far every way."""
-    weights = in_metres(flown.final)
-    axes, sizes, _ = np.linalg.svd(np.concatenate(weights[:, None] * flown.responses, axis=1), full_matrices=False)
-    return (axes / sizes.clip(min=1e-9 * sizes[0])).T * weights * math.sqrt(len(flown.responses))
+def whitening(flight: Sensitivities) -> Array:
+    """A scaling of the final state under which a typical 1 m/s impulse has the same effect in every direction."""
+    weights = length_weights(flight.final)
+    axes, sizes, _ = np.linalg.svd(np.concatenate(weights[:, None] * flight.responses, axis=1), full_matrices=False)
+    return (axes / sizes.clip(min=1e-9 * sizes[0])).T * weights * math.sqrt(len(flight.responses))
 
 
-def primer_of(transfer: Transfer, grid_s: Array, flown: Flown) -> Primer:
-    """A primer that is smooth through every burn is fixed by six numbers: the costate at the end."""
+def primer_of(transfer: Transfer, grid_s: Array, flight: Sensitivities) -> Primer:
+    """Fit the primer. If it is smooth through every burn, it is determined by the six numbers of the final costate."""
     sizes_mps = np.linalg.norm(transfer.burns_mps, axis=1)
-    major = sizes_mps > _MINOR * sizes_mps.sum()
+    significant = sizes_mps > _NEGLIGIBLE_FRACTION * sizes_mps.sum()
     vectors = np.zeros((len(grid_s), 3))
     misalignment = 0.0
-    if major.any():
-        white = whitening(flown)
-        basis = (white @ flown.responses).mT
-        at_burns = (white @ flown.burn_responses[major]).mT
-        units = transfer.burns_mps[major] / sizes_mps[major, None]
-        weights = np.sqrt(sizes_mps[major] / sizes_mps.max())[:, None]
-        # At each burn the primer is the burn's unit vector. Fit the costate to that by least squares.
+    if significant.any():
+        scaling = whitening(flight)
+        basis = (scaling @ flight.responses).mT
+        at_burns = (scaling @ flight.burn_responses[significant]).mT
+        units = transfer.burns_mps[significant] / sizes_mps[significant, None]
+        weights = np.sqrt(sizes_mps[significant] / sizes_mps.max())[:, None]
+        # At each burn the primer must equal the burn's unit vector. The costate is fitted to that by least squares.
         left, singular_values, right = np.linalg.svd((weights[..., None] * at_burns).reshape(-1, 6))
         rank = int((singular_values > 1e-3 * singular_values[0]).sum())
         costate = right[:rank].T @ (left[:, :rank].T @ (weights * units).ravel() / singular_values[:rank])
@@ -118,7 +123,11 @@ def primer_of(transfer: Transfer, grid_s: Array, flown: Flown) -> Primer:
 
 
 def _lowest_peak(fixed: Array, free: Array) -> Array:
-    """One burn, or two half a turn apart, leave the primer partly free. The test needs only one that passes."""
+    """Minimise the primer's peak over the free part of the costate.
+
+    One burn, or two burns half a revolution apart, do not determine the primer completely. The transfer is then
+    optimal if any of the possible primers satisfies the conditions.
+    """
 
     def jacobian(x: Array) -> Array:
         return np.column_stack([-2 * np.vecdot(free.mT, (fixed + free @ x[:-1])[:, None]), np.ones(len(fixed))])

@@ -1,4 +1,4 @@
-"""The least burn that arrives within range of several satellites and ground stations (Leigh 2014)."""
+"""The smallest burn that arrives within range of several satellites and ground stations (Leigh 2014)."""
 
 import math
 from collections.abc import Sequence
@@ -17,21 +17,21 @@ from geo_mpc._core.errors import InputError, SolverError
 from geo_mpc._physics.ground_station import GroundStation, site
 from geo_mpc.targeting._intercept import Direction, burn_axes
 from geo_mpc.targeting._lambert import kepler_arcs
-from geo_mpc.targeting._motion import Forces, Motion, turn_rate_radps
+from geo_mpc.targeting._motion import Forces, Motion, circular_rate_radps
 from geo_mpc.targeting._transfer import (
-    CLOSE_M,
-    FURTHEST_M,
-    LONGEST_S,
+    MAX_DURATION_S,
+    MAX_RADIUS_M,
+    MISS_TOLERANCE_M,
     Transfer,
     checked_state,
     clear_of_earth,
     hits_earth,
 )
 
-_MARGIN_M = CLOSE_M / 2  # The solver aims this far inside, so that its own error leaves it within range.
+_MARGIN_M = MISS_TOLERANCE_M / 2  # The solver aims this far inside each limit, to allow for its own error.
 _GUESSES = 3
 _TRUST_STEPS = 10
-_COST_RATIO = 5  # A guess that costs so many times an answer in hand is not pursued.
+_COST_RATIO = 5  # A guess is skipped if it costs this many times as much as a solution already found.
 
 
 def within_range(
@@ -44,22 +44,23 @@ def within_range(
     forces: Forces = "two_body",
     satellite_forces: Forces | None = None,
 ) -> Transfer:
-    """Find the least burn now that arrives within range of several satellites and ground stations at once.
+    """Find the smallest immediate burn that arrives within range of several satellites and ground stations at once.
 
-    The answer is the best of several local optima. With named forces, longitude zero lies on the x axis at time zero.
+    The result is the best of several local optima. If `forces` is a name, there is no date, and longitude zero is
+    taken to lie on the x axis at time zero.
 
     Parameters
     ----------
     state : array_like
         The inertial position (m) and velocity (m/s) now.
     arrival_s : float or (float, float)
-        The time of arrival, or the earliest and the latest to choose between.
+        The time of arrival, or the earliest and latest allowed times.
     satellites : sequence of (array_like, float)
-        Each other satellite's state now, and the range (m) to be within.
+        For each other satellite, its state now and the maximum range (m) from it at arrival.
     stations : sequence of (GroundStation, float)
-        Each ground station, and the range (m) to be within. The arrival is above their masks too.
+        Each ground station, and the maximum range (m) from it. The arrival must also be above its elevation mask.
     direction : {"any", "in_plane", "along"}
-        Whether the burn is free, in the orbit's plane, or on the line of the velocity.
+        Whether the burn may have any direction, must lie in the orbital plane, or must be parallel to the velocity.
     forces : str, Perturbations or Scenario
         "two_body", "j2", "secular_j2", or a full force model. See `geo_mpc.targeting`.
     satellite_forces : str, Perturbations or Scenario, optional
@@ -68,7 +69,7 @@ def within_range(
     Returns
     -------
     Transfer
-        It ends at the arrival, and has no burn if none is needed.
+        The transfer, which ends at the arrival. It has no burn if none is needed.
 
     Raises
     ------
@@ -90,20 +91,20 @@ def within_range(
     axes = burn_axes(start, direction)
     region = _Region(satellites, stations, motion, Motion(satellite_forces or forces))
     ends: Any = arrival_s if np.shape(arrival_s) == (2,) else (arrival_s, arrival_s)
-    first_s = number("arrival_s", ends[0], 1, LONGEST_S)
-    last_s = number("the latest arrival_s", ends[1], first_s, LONGEST_S)
-    steps = np.clip(6 * (last_s - first_s) * turn_rate_radps(start), 24, 400)
+    first_s = number("arrival_s", ends[0], 1, MAX_DURATION_S)
+    last_s = number("the latest arrival_s", ends[1], first_s, MAX_DURATION_S)
+    steps = np.clip(6 * (last_s - first_s) * circular_rate_radps(start), 24, 400)
     grid_s = np.unique(np.linspace(first_s, last_s, int(steps)))
     coasting = motion.coast(start, 0.0, grid_s)[0]
-    places = region.places(grid_s)
-    worst_m = np.array([region.margins(own, there)[0].min() for own, there in zip(coasting, places, strict=True)])
+    targets = region.targets(grid_s)
+    worst_m = np.array([region.margins(own, there)[0].min() for own, there in zip(coasting, targets, strict=True)])
     if worst_m.max() >= 0:
         return clear_of_earth(Transfer(start, grid_s[np.argmax(worst_m >= 0)], np.zeros(0), np.zeros(0), forces=forces))
 
     costs_mps = np.full(len(grid_s), np.inf)
     burns_mps = np.zeros((len(grid_s), 3))
     for k, time_s in enumerate(grid_s):
-        aim_m = region.nearest(coasting[k], places[k])
+        aim_m = region.nearest(coasting[k], targets[k])
         if aim_m is None:
             continue
         for arc in kepler_arcs(start, aim_m, time_s):
@@ -118,7 +119,7 @@ def within_range(
         if any(np.linalg.norm(burn_mps) > _COST_RATIO * transfer.delta_v_mps for transfer in found):
             continue
         with suppress(SolverError):
-            burn_mps, time_s = _least_burn(region, motion, start, axes, burn_mps, time_s, (first_s, last_s))
+            burn_mps, time_s = _min_burn(region, motion, start, axes, burn_mps, time_s, (first_s, last_s))
             found.append(clear_of_earth(Transfer(start, time_s, np.zeros(1), burn_mps, forces=forces)))
     if not found:
         why = "No burn was found that reaches a" if np.isfinite(costs_mps).any() else "There seems to be no"
@@ -127,7 +128,7 @@ def within_range(
 
 
 class _Region:
-    """Spheres about the satellites and stations, and a cone above each station."""
+    """The allowed region: the intersection of a sphere about each target and a visibility cone above each station."""
 
     def __init__(self, satellites: Sequence[Any], stations: Sequence[Any], motion: Motion, others: Motion) -> None:
         pairs = [*satellites, *stations]
@@ -136,14 +137,14 @@ class _Region:
         if not all(isinstance(station, GroundStation) for station, _ in stations):
             raise InputError("stations must pair a geo_mpc.GroundStation with a range (m).")
         self._states = [checked_state(f"satellite {k}", state) for k, (state, _) in enumerate(satellites)]
-        self._ranges_m = np.array([number("a range", range_m, CLOSE_M, FURTHEST_M) for _, range_m in pairs])
+        self._ranges_m = np.array([number("a range", range_m, MISS_TOLERANCE_M, MAX_RADIUS_M) for _, range_m in pairs])
         self._sites = [site(station) for station, _ in stations]
         self._sines = np.sin(np.radians([station.min_elevation_deg for station, _ in stations]))
         self._motion = motion
         self._others = others
 
-    def places(self, times_s: Array) -> Array:
-        """By time, rows of the satellites' states, the stations' states, and their zeniths and its rates."""
+    def targets(self, times_s: Array) -> Array:
+        """For each time, rows of the satellites' states, the stations' states, and the zenith vectors with rates."""
         rows = [self._others.coast(state, 0.0, times_s)[0] for state in self._states]
         if self._sites:
             rotations = np.array([self._motion.to_itrf(time_s) for time_s in times_s])
@@ -152,32 +153,32 @@ class _Region:
                 rows.append(np.hstack([inertial, EARTH_RATE_RADPS * np.cross(rotations[:, 2], inertial)]))
         return np.stack(rows, axis=1)
 
-    def margins(self, state: Array, places: Array) -> tuple[Array, Array, Array]:
-        """How far inside each sphere and cone a state is (m), and the derivatives by its position and by time."""
-        apart = state - places[: len(self._ranges_m)]
-        zeniths = places[len(self._ranges_m) :]
-        distances_m = np.linalg.norm(apart[:, :3], axis=1)
-        outward = apart[:, :3] / distances_m[:, None].clip(min=1e-9)
+    def margins(self, state: Array, targets: Array) -> tuple[Array, Array, Array]:
+        """How far a state is inside each sphere and cone (m), and the derivatives with respect to position and time."""
+        relative = state - targets[: len(self._ranges_m)]
+        zeniths = targets[len(self._ranges_m) :]
+        distances_m = np.linalg.norm(relative[:, :3], axis=1)
+        outward = relative[:, :3] / distances_m[:, None].clip(min=1e-9)
         ground = slice(len(self._states), None)
-        heights_m = np.vecdot(apart[ground, :3], zeniths[:, :3]) - self._sines * distances_m[ground]
+        heights_m = np.vecdot(relative[ground, :3], zeniths[:, :3]) - self._sines * distances_m[ground]
         jacobian = np.vstack([-outward, zeniths[:, :3] - self._sines[:, None] * outward[ground]])
-        rates_mps = np.vecdot(jacobian, np.vstack([apart[:, 3:], apart[ground, 3:]]))
-        rates_mps[len(apart) :] += np.vecdot(apart[ground, :3], zeniths[:, 3:])
+        rates_mps = np.vecdot(jacobian, np.vstack([relative[:, 3:], relative[ground, 3:]]))
+        rates_mps[len(relative) :] += np.vecdot(relative[ground, :3], zeniths[:, 3:])
         return np.append(self._ranges_m - distances_m, heights_m), jacobian, rates_mps
 
-    def nearest(self, state: Array, places: Array) -> Array | None:
-        """The nearest point that is inside them all, if there is one."""
-        scale_m = max(-self.margins(state, places)[0].min(), CLOSE_M)
+    def nearest(self, state: Array, targets: Array) -> Array | None:
+        """The nearest point of the region, or None if the region appears to be empty."""
+        scale_m = max(-self.margins(state, targets)[0].min(), MISS_TOLERANCE_M)
 
         def margins(x: Array) -> tuple[Array, Array, Array]:
-            return self.margins(state + np.append(x * scale_m, np.zeros(3)), places)
+            return self.margins(state + np.append(x * scale_m, np.zeros(3)), targets)
 
         inside = {"type": "ineq", "fun": lambda x: margins(x)[0] / scale_m, "jac": lambda x: margins(x)[1]}
         result = minimize(lambda x: (x @ x / 2, x), np.zeros(3), jac=True, constraints=inside, options={"maxiter": 25})
         return state[:3] + result.x * scale_m if margins(result.x)[0].min() > -1e-3 * scale_m else None
 
 
-def _least_burn(
+def _min_burn(
     region: _Region,
     motion: Motion,
     start: Array,
@@ -186,13 +187,16 @@ def _least_burn(
     time_s: float,
     window_s: tuple[float, float],
 ) -> tuple[Array, float]:
-    """Leigh averages a correction for each sphere, which arrives but not cheaply. Here the ranges are constraints."""
+    """Minimise the burn, with the ranges as constraints.
+
+    Leigh instead averages one correction for each sphere, which reaches the region but does not minimise delta-v.
+    """
 
     @lru_cache(maxsize=1)
     def constraints(key: bytes) -> tuple[Array, Array]:
         x = np.frombuffer(key)
         (own,), (matrix,) = motion.coast(start + np.append(np.zeros(3), x[:-1] @ axes), 0.0, x[-1:])
-        margins_m, jacobian, rates_mps = region.margins(own, region.places(x[-1:])[0])
+        margins_m, jacobian, rates_mps = region.margins(own, region.targets(x[-1:])[0])
         return margins_m - _MARGIN_M, np.column_stack([jacobian @ matrix[:3, 3:] @ axes.T, rates_mps])
 
     x = np.append(axes @ burn_mps, time_s)
@@ -200,7 +204,7 @@ def _least_burn(
     margins_m, jacobian = constraints(x.tobytes())
     sensitivities_s = np.linalg.norm(jacobian[:, :-1], axis=1).clip(min=1.0)
     scale_mps = min(max(np.linalg.norm(burn_mps), (-margins_m / sensitivities_s).max(), 1e-3), speed_mps / 10)
-    scales = np.append(np.full(len(axes), scale_mps), 1 / turn_rate_radps(start))
+    scales = np.append(np.full(len(axes), scale_mps), 1 / circular_rate_radps(start))
     unit_m = scale_mps * float(sensitivities_s.max())
     inside = {
         "type": "ineq",
@@ -209,19 +213,19 @@ def _least_burn(
     }
 
     def restored(x: Array) -> Array | None:
-        """Newton's method on the active constraints, which takes up the optimiser's last metres."""
+        """Remove the optimiser's last few metres of violation, by Newton's method on the active constraints."""
         active = np.zeros(len(margins_m), dtype=bool)
         for _ in range(8):
             x = np.append(x[:-1], np.clip(x[-1], *window_s))
-            left_m, jacobian = constraints(x.tobytes())
-            if left_m.min() >= -_MARGIN_M:
+            residuals_m, jacobian = constraints(x.tobytes())
+            if residuals_m.min() >= -_MARGIN_M:
                 return x
-            active |= left_m < 0
-            step = np.linalg.lstsq(jacobian[active, :-1], -left_m[active])[0]
+            active |= residuals_m < 0
+            step = np.linalg.lstsq(jacobian[active, :-1], -residuals_m[active])[0]
             x = x + np.append(step / max(1, np.linalg.norm(step) / scale_mps), 0)
         return None
 
-    # A trust region keeps the trial orbits sane, and leaves an answer in hand if the next step meets the Earth.
+    # A trust region keeps the trial orbits reasonable, and retains a solution if the next step intersects the Earth.
     best = None
     trust_radii = np.append(np.full(len(axes), 2.0), 1.0)
     window = np.divide(window_s, scales[-1])
@@ -253,7 +257,7 @@ def _least_burn(
 
 
 def _local_minima(values: Array) -> list[int]:
-    """Where the lowest few local minima are."""
+    """The indices of the few lowest local minima."""
     padded = np.pad(values, 1, constant_values=math.inf)
     minima = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
     return minima[np.argsort(values[minima])][:_GUESSES].tolist()

@@ -1,4 +1,4 @@
-"""A sequence of impulses, and the flight that they give."""
+"""Impulsive transfers: their propagation, and their sensitivity to the burns."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,16 +13,18 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_MU_M3PS2, EARTH_RADIUS_M
 from geo_mpc._core.errors import InputError, SolverError
 from geo_mpc._physics.frames import rtn_axes
-from geo_mpc.targeting._motion import Forces, Motion, period_s, turn_rate_radps
+from geo_mpc.targeting._motion import Forces, Motion, circular_rate_radps, period_s
 
-LONGEST_S = 60 * DAY_S
-FURTHEST_M = 1e9
-CLOSE_M = 1.0  # A solver's answer must arrive within this, with speeds scaled by the orbit's rate.
+MAX_DURATION_S = 60 * DAY_S
+MAX_RADIUS_M = 1e9
+MISS_TOLERANCE_M = 1.0  # Velocity errors are divided by the orbital rate, so that this applies to them too.
 
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """Impulses applied to a state. The solvers return these; build one to fly or test burns of your own.
+    """An initial state and a sequence of impulsive burns.
+
+    The solvers return a Transfer. You can also build one, to propagate or test burns of your own.
 
     Parameters
     ----------
@@ -66,7 +68,7 @@ class Transfer:
     forces: Forces = field(default="two_body", kw_only=True)
 
     def __post_init__(self) -> None:
-        duration_s = number("duration_s", self.duration_s, 0, LONGEST_S)
+        duration_s = number("duration_s", self.duration_s, 0, MAX_DURATION_S)
         times_s = as_floats(self.times_s).ravel()
         burns_mps = as_floats(self.burns_mps)
         if burns_mps.size != 3 * len(times_s) or not (abs(burns_mps) < 1e5).all():
@@ -91,11 +93,11 @@ class Transfer:
 
     @cached_property
     def final_state(self) -> Array:
-        """After the last burn, from the nonlinear equations."""
+        """The state at `duration_s`, after the last burn, from the nonlinear equations of motion."""
         return self.states([self.duration_s])[0]
 
     def states(self, times_s: ArrayLike) -> Array:
-        """Fly the transfer, and sample it.
+        """Propagate the transfer, and sample its state at the given times.
 
         Parameters
         ----------
@@ -124,21 +126,21 @@ class Transfer:
 
 
 def coast(state: ArrayLike, duration_s: float, *, forces: Forces = "two_body") -> Array:
-    """Fly a state with no burns.
+    """Propagate a state without burns.
 
     Parameters
     ----------
     state : array_like
         The inertial position (m) and velocity (m/s) now.
     duration_s : float
-        Up to 60 days. A negative time flies backwards.
+        The time to propagate, up to 60 days. A negative time propagates backwards.
     forces : str, Perturbations or Scenario
         "two_body", "j2", "secular_j2", or a full force model. See `geo_mpc.targeting`.
 
     Returns
     -------
     ndarray
-        The position (m) and velocity (m/s) then.
+        The final position (m) and velocity (m/s).
 
     Raises
     ------
@@ -155,29 +157,29 @@ def coast(state: ArrayLike, duration_s: float, *, forces: Forces = "two_body") -
     -7000
     """
     start = checked_state("state", state)
-    return Motion(forces).state(start, 0.0, number("duration_s", duration_s, -LONGEST_S, LONGEST_S))
+    return Motion(forces).state(start, 0.0, number("duration_s", duration_s, -MAX_DURATION_S, MAX_DURATION_S))
 
 
 @dataclass(frozen=True)
-class Flown:
-    """A flight and its derivatives. A response is the change of the final state for a unit of impulse."""
+class Sensitivities:
+    """A propagated transfer and its derivatives. A response is the change in the final state per unit of impulse."""
 
     final: Array
     before: Array
     """The state before each burn."""
     burn_responses: Array
     delay_responses: Array
-    """The change of the final state for each second that a burn is put off."""
+    """The change in the final state for each second by which a burn is delayed."""
     states: Array
-    """At the sample times."""
+    """The states at the sample times."""
     responses: Array
-    """At the sample times."""
+    """The responses to an impulse at the sample times."""
 
 
 def fly(
     motion: Motion, state: Array, times_s: Array, burns_mps: Array, end_s: float, samples_s: ArrayLike = ()
-) -> Flown:
-    """The burns may come in any order; the samples must be sorted."""
+) -> Sensitivities:
+    """Propagate a sequence of burns with their sensitivities. The sample times must be sorted, but not the burns."""
     samples = np.asarray(samples_s, dtype=float)
     order = np.argsort(times_s, kind="stable")
     legs = np.split(samples, np.searchsorted(samples, times_s[order]))
@@ -201,16 +203,16 @@ def fly(
             at_burns[k] = transition
             state = state + np.append(np.zeros(3), burns_mps[k])
             rate_jumps[k] = motion.rates(before[k], now_s) - motion.rates(state, now_s)
-    # Phi(end, t) = Phi(end, 0) Phi(t, 0)^-1, whose last three columns answer to an impulse.
+    # Phi(end, t) = Phi(end, 0) Phi(t, 0)^-1. Its last three columns are the response to an impulse at time t.
     to_end = transition @ np.linalg.inv(at_burns)
     responses = (transition @ np.linalg.inv(np.concatenate(matrices)))[:, :, 3:]
     delay_responses = np.vecdot(to_end, rate_jumps[:, None])
-    return Flown(state, before, to_end[:, :, 3:], delay_responses, np.concatenate(states), responses)
+    return Sensitivities(state, before, to_end[:, :, 3:], delay_responses, np.concatenate(states), responses)
 
 
-def in_metres(state: Array) -> Array:
-    """Weights that make a difference from this state six comparable lengths."""
-    return np.repeat([1, 1 / turn_rate_radps(state)], 3)
+def length_weights(state: Array) -> Array:
+    """Weights that convert a difference from this state into six comparable lengths, in metres."""
+    return np.repeat([1, 1 / circular_rate_radps(state)], 3)
 
 
 def hits_earth(state: Array, duration_s: float) -> bool:
@@ -248,10 +250,10 @@ def checked_state(name: str, state: ArrayLike) -> Array:
     if values.shape != (6,) or not np.isfinite(values).all():
         raise InputError(f"{name} must be six finite numbers: a position (m) and a velocity (m/s).")
     radius_m, speed_mps = np.linalg.norm(values.reshape(2, 3), axis=1)
-    if not EARTH_RADIUS_M <= radius_m <= FURTHEST_M:
+    if not EARTH_RADIUS_M <= radius_m <= MAX_RADIUS_M:
         raise InputError(f"{name} is {radius_m:.6g} m from the Earth's centre. Give metres, from the surface to 1e9.")
     if np.linalg.norm(np.cross(values[:3], values[3:])) < 20 * radius_m or speed_mps > 1e5:
-        raise InputError(f"{name} is not an orbit: it falls straight down, or passes 100 km/s. Give metres a second.")
+        raise InputError(f"{name} is not an orbit: it falls straight down, or exceeds 100 km/s. Give speeds in m/s.")
     return values
 
 

@@ -1,4 +1,4 @@
-"""Smith's (1999) operational plan: the longest coast that one burn window can buy, on the least propellant."""
+"""Smith's (1999) operational plan: the longest coast after one burn window, with the minimum propellant."""
 
 import dataclasses
 import math
@@ -25,8 +25,8 @@ from geo_mpc.problem._initial_condition import InitialCondition
 
 MAX_COAST_DAYS = 180.0
 MAX_WINDOW_DAYS = 7.0
-_STEP_DAYS = 0.25  # The last hours of a coast can cost more than all the rest, so they are not sought.
-_AROUND_DAYS = 1.0
+_STEP_DAYS = 0.25  # The search is no finer, because the last hours of a coast can cost more than all the earlier days.
+_HALF_WINDOW_DAYS = 1.0
 Window = tuple[float, float]
 
 
@@ -37,21 +37,23 @@ def longest_coast(
     days: float | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Burn only within one window, so as to stay in the box for as long as possible (Smith 1999).
+    """Plan burns within one window that keep the satellite in its box for as long as possible (Smith 1999).
 
-    Of the plans that last that long, to a quarter of a day, it takes the one with the least propellant.
+    The length of the coast is maximised to within a quarter of a day. Among the plans that achieve that length, the
+    one with the minimum propellant is chosen.
 
     Parameters
     ----------
     scenario : Scenario
-        The satellite, its station and its start. Its ``mission.days`` and ``[errors]`` are not used.
+        The satellite, its station and its initial state. ``mission.days`` and ``[errors]`` are ignored.
     window_days : (float, float), optional
-        The first and last day of the burns, counted from the start and at most 7 days apart. The default is a day
-        either side of the first exit in free drift, moved earlier if the rules let a thruster fire only before then.
+        The start and end of the burn window, in days after the mission's start and at most 7 days apart. The default
+        is one day on either side of the time at which free drift leaves the box. It is moved earlier if the flight
+        rules let a thruster fire only before then.
     days : float, optional
-        The longest coast to look for, in days. The default, 180, is also the most.
+        The longest coast to search for, in days. The default, 180, is also the maximum.
     progress : callable, optional
-        It is told the fraction that is done.
+        Called with the fraction of the work that is complete.
 
     Returns
     -------
@@ -64,7 +66,7 @@ def longest_coast(
     InputError
         If the method is not ``mpc``, the scenario is a move, or an argument cannot be used.
     SolverError
-        If an optimiser gives no sound answer.
+        If an optimiser returns no usable solution.
 
     Examples
     --------
@@ -75,15 +77,15 @@ def longest_coast(
     """
     require_mpc(scenario, "coast")
     require_on_station(scenario, "coast")
-    most = number("the coast's days", MAX_COAST_DAYS if days is None else days, 1, MAX_COAST_DAYS)
-    base = adjusted(scenario, {"mission.days": most, "errors": None, "fleet": None})
-    window = None if window_days is None else _checked(window_days, most)
+    max_days = number("the coast's days", MAX_COAST_DAYS if days is None else days, 1, MAX_COAST_DAYS)
+    base = adjusted(scenario, {"mission.days": max_days, "errors": None, "fleet": None})
+    window = None if window_days is None else _checked(window_days, max_days)
     drift = propagate(base)
-    free_day = _exit_day(drift) if drift._verdict.excursions else most
-    window = window or _around(base, min(free_day, most - _AROUND_DAYS))
-    ends = [day for day in (*np.arange(1, most / _STEP_DAYS) * _STEP_DAYS, most) if day > free_day]
-    # The long-horizon problem is quick, and no plan outlasts it by much. So it says where to begin the search.
-    reach = _last_true(len(ends), lambda k: _can_last(base, window, ends[k]))
+    drift_exit_day = _exit_day(drift) if drift._verdict.excursions else max_days
+    window = window or _default_window(base, min(drift_exit_day, max_days - _HALF_WINDOW_DAYS))
+    ends = [day for day in (*np.arange(1, max_days / _STEP_DAYS) * _STEP_DAYS, max_days) if day > drift_exit_day]
+    # The long-horizon problem is quick to solve, and no real plan lasts much longer, so the search starts from it.
+    last_feasible = _last_true(len(ends), lambda k: _can_last(base, window, ends[k]))
     plans: dict[int, Run] = {}
 
     def lasts(k: int) -> bool:
@@ -92,53 +94,53 @@ def longest_coast(
             progress(1 - 0.7 ** len(plans))
         return plans[k].ok
 
-    best = _last_true(reach + 1, lasts, from_top=True)
+    best = _last_true(last_feasible + 1, lasts, from_top=True)
     if best < 0:
-        end_day = most if not ends else min(max(window[1], free_day + _STEP_DAYS), most)
-        return _result(base, drift._flight.commands, window, end_day, free_day)
-    return _result(base, plans[best]._flight.commands, window, ends[best], free_day)
+        end_day = max_days if not ends else min(max(window[1], drift_exit_day + _STEP_DAYS), max_days)
+        return _result(base, drift._flight.commands, window, end_day, drift_exit_day)
+    return _result(base, plans[best]._flight.commands, window, ends[best], drift_exit_day)
 
 
-def _checked(window: Any, most: float) -> Window:
+def _checked(window: Any, max_days: float) -> Window:
     try:
         first, last = window
     except (TypeError, ValueError):
         raise InputError(f"window_days must be a first and a last day, as in (0, 1), not {window!r}.") from None
-    first = number("the window's first day", first, 0, most - 0.01)
-    return first, number("the window's last day", last, first + 0.01, min(first + MAX_WINDOW_DAYS, most))
+    first = number("the window's first day", first, 0, max_days - 0.01)
+    return first, number("the window's last day", last, first + 0.01, min(first + MAX_WINDOW_DAYS, max_days))
 
 
 def _exit_day(run: Run) -> float:
     return run._verdict.excursions[0].start_s / DAY_S
 
 
-def _around(scenario: Scenario, exit_day: float) -> Window:
-    """Smith's (1999) window, moved back to the last chance of each thruster that may not fire in time."""
-    first = max(exit_day - _AROUND_DAYS, 0.0)
-    last = exit_day + _AROUND_DAYS
+def _default_window(scenario: Scenario, exit_day: float) -> Window:
+    """Smith's (1999) window, moved earlier if necessary to include each thruster's last opportunity to fire."""
+    first = max(exit_day - _HALF_WINDOW_DAYS, 0.0)
+    last = exit_day + _HALF_WINDOW_DAYS
     opened = [
         max(spans[-1, 0], min(first * DAY_S, spans[-1, 1] - DAY_S)) / DAY_S
         for thruster in scenario.thrusters
         if len(spans := open_spans(scenario, thruster, 0.0, (exit_day - 0.5) * DAY_S + 1))
     ]
     if scenario.rules.burn_windows:
-        # A calendar may give each axis its own day, so the window takes in as many of the latest as it can.
+        # A calendar may give each axis its own day, so the window includes as many of the latest openings as fit.
         opened = [day for day in opened if day > max(opened) + 1 + _STEP_DAYS - MAX_WINDOW_DAYS]
     first = math.floor(min([first, *opened]) / _STEP_DAYS) * _STEP_DAYS
-    length = 2 * _AROUND_DAYS
+    length = 2 * _HALF_WINDOW_DAYS
     if scenario.rules.burn_windows and opened:
         length = min(max(length, max(opened) + 1 - first), MAX_WINDOW_DAYS)
     return first, min(first + length, math.ceil(last / _STEP_DAYS) * _STEP_DAYS, scenario.mission.days)
 
 
-def _last_true(count: int, holds: Callable[[int], bool], from_top: bool = False) -> int:
-    """By bisection, the last index that holds, or -1. From the top, it first steps down by ever longer strides."""
+def _last_true(count: int, predicate: Callable[[int], bool], from_top: bool = False) -> int:
+    """Bisect for the last index that satisfies the predicate, or -1. `from_top` first descends in doubling steps."""
     low = -1
     high = count
     stride = 1
     while high - low > 1:
         middle = max(high - stride, (low + high) // 2) if from_top and low < 0 else (low + high) // 2
-        if holds(middle):
+        if predicate(middle):
             low = middle
         else:
             high = middle
@@ -146,7 +148,7 @@ def _last_true(count: int, holds: Callable[[int], bool], from_top: bool = False)
     return low
 
 
-def _closed_outside(scenario: Scenario, window: Window, end_day: float) -> Scenario:
+def _restricted_to_window(scenario: Scenario, window: Window, end_day: float) -> Scenario:
     epoch = scenario.epoch
     edges = [(-1.0, window[0]), (window[1], MAX_COAST_DAYS + 1)]
     closed = tuple({"start": epoch.shifted(a * DAY_S), "end": epoch.shifted(b * DAY_S)} for a, b in edges)
@@ -155,29 +157,30 @@ def _closed_outside(scenario: Scenario, window: Window, end_day: float) -> Scena
 
 
 def _can_last(scenario: Scenario, window: Window, end_day: float) -> bool:
-    from geo_mpc._control.mpc.long_horizon.estimates import relaxed_solution  # Bad input need not wait for the solvers.
+    # The solvers are slow to import, so this import follows the input checks.
+    from geo_mpc._control.mpc.long_horizon.estimates import relaxed_solution
 
-    closed = _closed_outside(scenario, window, end_day)
+    closed = _restricted_to_window(scenario, window, end_day)
     return not relaxed_solution(closed, InitialCondition.of(closed), closed.duration_s).exits_s()
 
 
 def _planned(scenario: Scenario, window: Window, end_day: float) -> Run:
-    """One plan for the whole coast, as it flies on the nonlinear propagator."""
+    """Make one plan for the whole coast, and simulate it with the nonlinear propagator."""
     from geo_mpc._control.mpc.controller import Mpc
 
-    closed = _closed_outside(scenario, window, end_day)
-    whole = {"horizon": "fixed", "horizon_days": float(end_day), "objective": "fuel", "start_price_mps": 0.0}
+    closed = _restricted_to_window(scenario, window, end_day)
+    single_plan = {"horizon": "fixed", "horizon_days": float(end_day), "objective": "fuel", "start_price_mps": 0.0}
 
     def planner(known: Scenario) -> Mpc:
-        return Mpc(dataclasses.replace(known, controller=known.controller.model_copy(update=whole)))
+        return Mpc(dataclasses.replace(known, controller=known.controller.model_copy(update=single_plan)))
 
     flight, _ = fly_controlled(closed, planner, closed.duration_s, None)
-    # The window binds only new burns, so it is no rule to judge committed ones by.
+    # The window restricts only new burns, so committed burns are checked against the original rules.
     return Run(dataclasses.replace(flight, scenario=dataclasses.replace(closed, rules=scenario.rules)))
 
 
-def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: float, free_day: float) -> Run:
-    """The plan as the scenario's committed burns, so that `propagate` flies it again."""
+def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: float, drift_exit_day: float) -> Run:
+    """Build the result. The burns are stored as committed burns of the scenario, so that `propagate` replays them."""
     past = [burn for burn in committed_burns(base) if burn.end_s <= 0]
     table = [
         {"thruster": b.thruster, "start": base.epoch.shifted(b.start_s)}
@@ -187,14 +190,17 @@ def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: floa
     flight = propagate(adjusted(base, {"mission.days": float(end_day), "burns": table}))._flight
     beyond = find_excursions(fly_open_loop(base, flight.burns, base.duration_s))
     exit_day = beyond[0].start_s / DAY_S if beyond else None
-    keys = {"window_days": list(window), "free_drift_days": free_day, "exit_day": exit_day}
+    keys = {"window_days": list(window), "free_drift_days": drift_exit_day, "exit_day": exit_day}
     run = Run(flight, {"kind": "coast", "method": "mpc"} | keys)
     span = f"days {window[0]:g} to {window[1]:g}"
     if not run.ok:
         words = f"No plan was found, with burns in {span}, that outlasts free drift."
-    elif free_day >= end_day:
+    elif drift_exit_day >= end_day:
         words = f"No new burn is needed for {end_day:g} days."
     else:
-        words = f"Burns in {span} hold the box until day {end_day:g}; free drift leaves it on day {free_day:.1f}."
+        words = (
+            f"Burns in {span} keep the satellite in the box until day {end_day:g}; "
+            f"free drift leaves it on day {drift_exit_day:.1f}."
+        )
     run.summary["verdict"] = f"{words} {run.summary['verdict']}"
     return run

@@ -1,1 +1,1 @@
-"""When ground stations see a satellite."""
+"""The visibility of a satellite from ground stations."""

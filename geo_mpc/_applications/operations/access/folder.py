@@ -1,4 +1,4 @@
-"""Writes what ground stations see of a run."""
+"""Writes the output folder of a ground access analysis."""
 
 import dataclasses
 from pathlib import Path
@@ -22,7 +22,7 @@ _KEYS_OF_THE_RUN = (
 
 
 def checked_stations(stations: list[GroundStation]) -> list[GroundStation]:
-    """Refuses before a long flight what ground_access() would refuse after it."""
+    """Apply the checks of ground_access() early, so that bad stations are rejected before a long simulation."""
     names = {NETWORK, *(station.name for station in stations)}
     if len(stations) > MAX_STATIONS or len(names) <= len(stations):
         raise InputError(f"--station: give up to {MAX_STATIONS}, each with its own name, and none named {NETWORK!r}.")

@@ -1,4 +1,4 @@
-"""The report of what ground stations see, drawn from its folder."""
+"""The HTML report of a ground access analysis, built from its output folder."""
 
 from pathlib import Path
 from typing import Any
@@ -23,11 +23,11 @@ _SHOWN = (
     *("station", "covered_fraction", "gaps", "longest_gap_s", "mean_gap_s", "time_average_gap_s"),
     *("min_elevation_deg", "max_elevation_deg"),
 )
-_KEY = "Bars are times in view, and any dashed line is a mask. Elevation is geometric, with no refraction."
+_KEY = "Bars show the times in view. Dashed lines are elevation masks. Elevation is geometric, with no refraction."
 
 
 def access_page(folder: Path, name: str) -> str:
-    """The first release kept only the three tables, so its page goes by `name` and states no inputs."""
+    """The report's HTML. Folders from the first release have no summary, so `name` is the title and no inputs show."""
     statistics = read_columns(folder / "results.csv", text=["station"])
     summary = read_summary(folder / "summary.json") if (folder / "summary.json").exists() else {}
     stations = summary.get("stations", [])

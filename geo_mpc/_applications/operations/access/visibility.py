@@ -1,4 +1,4 @@
-"""How a run looks from the ground: elevation, range, access intervals and gaps."""
+"""Visibility from ground stations: elevation, range, access intervals and gaps."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -21,20 +21,20 @@ if TYPE_CHECKING:
 __all__ = ["Access", "GroundStation", "ground_access"]
 MAX_STATIONS = 100
 NETWORK = "any station"
-_ELEVATION, _AZIMUTH, _RANGE = range(3)  # What look() returns.
+_ELEVATION, _AZIMUTH, _RANGE = range(3)  # These index the result of look().
 
 
 def ground_access(run: Run, stations: GroundStation | Iterable[GroundStation]) -> "Access":
-    """Find when each station sees the satellite above its mask, and the gaps between.
+    """Find when the satellite is above each ground station's elevation mask, and the gaps in coverage.
 
-    Elevation is geometric, with no refraction. Rises and sets are found between the trajectory's rows.
+    Elevation is geometric, with no refraction. Rise and set times are interpolated between the trajectory's rows.
 
     Parameters
     ----------
     run : Run
-        The flight to look at.
+        The run to analyse.
     stations : GroundStation or list of GroundStation
-        From 1 to 100, each with its own name.
+        From 1 to 100 stations, each with a different name.
 
     Returns
     -------
@@ -70,7 +70,7 @@ def ground_access(run: Run, stations: GroundStation | Iterable[GroundStation]) -
 
 
 class Access:
-    """The result of ground_access(). With several stations, "any station" stands for them all together."""
+    """The result of ground_access(). With several stations, the name "any station" denotes the whole network."""
 
     def __init__(self, run: Run, stations: list[GroundStation]) -> None:
         self._run = run
@@ -88,7 +88,7 @@ class Access:
 
     @cached_property
     def geometry(self) -> "pd.DataFrame":
-        """A row for each station and row of the trajectory: geometric elevation, azimuth and range."""
+        """The geometric elevation, azimuth and range from each station, at each time of the trajectory."""
         times_s = self._run._flight.trajectory.times_s
         angles = np.hstack([look(station, self._nodes_m) for station in self._stations])
         return self._run._frame(
@@ -101,7 +101,7 @@ class Access:
 
     @cached_property
     def intervals(self) -> "pd.DataFrame":
-        """A row for each span above a mask. The run's start and end cut the spans that they fall in."""
+        """A row for each interval of visibility. Intervals are clipped to the start and end of the run."""
         starts_s, ends_s = np.concatenate(list(self._spans_s.values())).T
         names = np.repeat(list(self._spans_s), [len(spans) for spans in self._spans_s.values()])
         columns = {"station": names, "start_utc": starts_s, "end_utc": ends_s, "duration_s": ends_s - starts_s}
@@ -109,9 +109,9 @@ class Access:
 
     @cached_property
     def statistics(self) -> "pd.DataFrame":
-        """A row for each station.
+        """The coverage and gap statistics, with a row for each station.
 
-        The time-average gap (Ingraham 2013) is the length of the gap that a random instant falls in.
+        The time-average gap (Ingraham 2013) is the expected length of the gap that contains a random instant.
         """
         rows = []
         span_s = self._run._flight.duration_s
@@ -125,7 +125,7 @@ class Access:
         return self._run._frame({key: [row.get(key, np.nan) for row in rows] for key in rows[0]}).set_index("station")
 
     def plot(self) -> "Figure":
-        """Elevation and range in time, and a bar for each access interval."""
+        """Plot elevation and range against time, with a bar for each access interval."""
         from geo_mpc._reports.plots.access import access_figure
 
         scenario = self._run.scenario
@@ -140,31 +140,33 @@ class Access:
 
 
 def _itrf_m(flight: Flight, times_s: Array) -> Array:
-    """The angles come from the ground track's cubics, which are far finer than straight lines in the elements."""
+    """ITRF positions. The angles use the ground track's cubics, which are far more accurate than linear elements."""
     offset_rad, latitude_rad = flight.track.at(times_s).T
     longitude_rad = flight.scenario.station.longitude_rad + offset_rad
     radius_m = np.linalg.norm(to_cartesian(flight.trajectory.elements_at(times_s))[:, :3], axis=1)
-    level_m = radius_m * np.cos(latitude_rad)
+    equatorial_m = radius_m * np.cos(latitude_rad)
     return np.column_stack(
-        [level_m * np.cos(longitude_rad), level_m * np.sin(longitude_rad), radius_m * np.sin(latitude_rad)]
+        [equatorial_m * np.cos(longitude_rad), equatorial_m * np.sin(longitude_rad), radius_m * np.sin(latitude_rad)]
     )
 
 
 def _view(flight: Flight, station: GroundStation, nodes_m: Array) -> tuple[Array, Array, Array]:
-    """Times, elevations and ranges, with the turning points, so that no pass slips between two nodes."""
+    """Times, elevations and ranges. The extrema are included, so that no short pass between two nodes is missed."""
     nodes_s = flight.trajectory.times_s
     elevation_deg, _, range_m = look(station, nodes_m)
     found = [np.linspace(0, flight.duration_s, 1000)]
     for column, values in ((_ELEVATION, elevation_deg), (_RANGE, range_m)):
         rises = np.diff(values)
-        turns_s = np.append(nodes_s[1:-1][rises[:-1] * rises[1:] <= 0], nodes_s[[0, -1]])
-        for step_s in (HOUR_S, HOUR_S / 12):  # The vertex of a parabola through three points, twice.
+        extrema_s = np.append(nodes_s[1:-1][rises[:-1] * rises[1:] <= 0], nodes_s[[0, -1]])
+        for step_s in (HOUR_S, HOUR_S / 12):  # Refine each extremum twice, as the vertex of a three-point parabola.
             half_s = min(step_s, flight.duration_s / 2)
-            middles_s = turns_s.clip(half_s, flight.duration_s - half_s)
+            middles_s = extrema_s.clip(half_s, flight.duration_s - half_s)
             low, middle, high = (look(station, _itrf_m(flight, middles_s + k * half_s))[column] for k in (-1, 0, 1))
-            bend = 2 * (2 * middle - low - high)
-            turns_s = middles_s + half_s * np.divide(high - low, bend, out=0 * bend, where=bend != 0).clip(-1, 1)
-        found.append(turns_s.clip(0, flight.duration_s))
+            curvature = 2 * (2 * middle - low - high)
+            extrema_s = middles_s + half_s * np.divide(
+                high - low, curvature, out=0 * curvature, where=curvature != 0
+            ).clip(-1, 1)
+        found.append(extrema_s.clip(0, flight.duration_s))
     extra_s = np.concatenate(found)
     more_deg, _, more_m = look(station, _itrf_m(flight, extra_s))
     times_s, order = np.unique(np.append(nodes_s, extra_s), return_index=True)

@@ -1,1 +1,1 @@
-"""Several satellites in one box."""
+"""Collocation: keeping several satellites in one box, at a safe distance from each other."""

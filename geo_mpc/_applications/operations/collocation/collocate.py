@@ -1,4 +1,4 @@
-"""Several satellites in one slot, kept apart by their eccentricity and inclination vectors."""
+"""Simulates a collocated fleet, whose satellites are separated by their eccentricity and inclination vectors."""
 
 import dataclasses
 import logging
@@ -40,26 +40,27 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_CRAFT_KEYS = {"mass_kg", "srp_area_m2", "srp_coefficient", "propellant_kg"}
+_SPACECRAFT_KEYS = {"mass_kg", "srp_area_m2", "srp_coefficient", "propellant_kg"}
 _NOTE = "One satellite of a fleet. To fly it again, give the fleet's scenario.toml to collocate."
 
 _logger = logging.getLogger("geo_mpc.operations")
 
 
 def collocate(scenario: Scenario, *, days: float | None = None, progress: Progress | None = None) -> "Collocation":
-    """Fly the scenario's ``[fleet]`` in its one box, and keep the satellites apart.
+    """Simulate the scenario's ``[fleet]`` in one shared box, keeping the satellites apart.
 
-    The scenario's own spacecraft first flies a narrower box, with no failures and no errors drawn. Each satellite
-    then follows that shared path in closed loop, at its own place in eccentricity and inclination.
+    First, the scenario's own spacecraft is simulated in a narrower box, without failures or random errors. Its
+    trajectory is the shared path. Each satellite then follows that path in closed loop, at its own fixed offset in
+    the eccentricity and inclination vectors.
 
     Parameters
     ----------
     scenario : Scenario
         A scenario with a ``[fleet]`` table. Its other tables apply to every satellite.
     days : float, optional
-        Fly only so many days, while the planner still looks ahead. The default is the whole mission.
+        Simulate only this many days. The planner still looks further ahead. The default is the whole mission.
     progress : callable, optional
-        It is told the fraction that is done.
+        Called with the fraction of the work that is complete.
 
     Returns
     -------
@@ -69,9 +70,9 @@ def collocate(scenario: Scenario, *, days: float | None = None, progress: Progre
     Raises
     ------
     InputError
-        If there is no fleet, the method is not ``mpc``, or the fleet cannot fit its box or its greatest distance.
+        If there is no fleet, the method is not ``mpc``, or the formation exceeds the box or the maximum distance.
     SolverError
-        If an optimiser gives no sound answer.
+        If an optimiser returns no usable solution.
 
     Examples
     --------
@@ -90,27 +91,28 @@ def collocate(scenario: Scenario, *, days: float | None = None, progress: Progre
         )
     end_s = flown_s(scenario, days)
     formation = lay_out(scenario)
-    members = [_member(scenario, k, place) for k, place in enumerate(formation.places)]
-    from geo_mpc._applications.operations.collocation.following import (  # Bad input need not wait for the solvers.
+    members = [_member(scenario, k, offset) for k, offset in enumerate(formation.offsets)]
+    # The solvers are slow to import, so this import follows the input checks.
+    from geo_mpc._applications.operations.collocation.following import (
         follower,
         lookahead_s,
         tube_radii,
     )
 
     narrower = {f"station.{key}": value for key, value in formation.station.items()}
-    # The shared path keeps the margins that the errors call for, but it knows no drawn error and no failure.
+    # The shared path keeps the margins that the errors require, but no errors or failures are applied to it.
     ideal = without_foresight(adjusted(scenario, narrower | dict.fromkeys(["fleet", "spacecraft.propellant_kg"])))
     share = 1 / (len(members) + 1)
-    seen_s = min(end_s + lookahead_s(scenario), scenario.duration_s)
+    shared_end_s = min(end_s + lookahead_s(scenario), scenario.duration_s)
     _logger.info("Flying the shared path.")
-    shared, _ = fly_controlled(ideal, make_controller, seen_s, part_of(progress, 0.0, share), nominal=True)
+    shared, _ = fly_controlled(ideal, make_controller, shared_end_s, part_of(progress, 0.0, share), nominal=True)
     radii = tube_radii(shared, formation)
     runs = {}
-    for k, (member, place) in enumerate(zip(members, formation.places, strict=True), 1):
+    for k, (member, offset) in enumerate(zip(members, formation.offsets, strict=True), 1):
         _logger.info("Flying %s.", member.name)
-        stretch = part_of(progress, k * share, (k + 1) * share)
-        factory = follower(shared, formation, radii, place)
-        flight, controller = fly_controlled(member, factory, end_s, stretch)
+        member_progress = part_of(progress, k * share, (k + 1) * share)
+        factory = follower(shared, formation, radii, offset)
+        flight, controller = fly_controlled(member, factory, end_s, member_progress)
         runs[member.name] = controlled_run(flight, controller, {"kind": "collocate", "method": "mpc"}, factory)
     result = Collocation(scenario, formation, runs, end_s)
     if sentence := _radial_normal_words(result.summary["pairs"], scenario.fleet.min_distance_km):
@@ -118,18 +120,21 @@ def collocate(scenario: Scenario, *, days: float | None = None, progress: Progre
     return result
 
 
-def _member(scenario: Scenario, index: int, place: Array) -> Scenario:
-    """One satellite's own scenario. Unless its state is given, it starts at its place."""
+def _member(scenario: Scenario, index: int, formation_offset: Array) -> Scenario:
+    """The scenario of one satellite. Unless its state is given, it starts at its offset from the shared path."""
     assert scenario.fleet is not None
     satellite = scenario.fleet.satellites[index]
     offsets = InitialCondition.of(scenario).offsets.copy()
-    offsets[STATE.eccentricity] += place
-    offsets[STATE.inclination] += place
+    offsets[STATE.eccentricity] += formation_offset
+    offsets[STATE.inclination] += formation_offset
     sky = nominal_propagator(scenario).sky
     state = to_cartesian(offset_elements(sky, scenario.station.longitude_rad, np.zeros(1), offsets[None])[0])
     if satellite.position_m and satellite.velocity_mps:
         state = np.array(satellite.position_m + satellite.velocity_mps)
-    own = satellite.model_dump(include=_CRAFT_KEYS, exclude_none=True) | {"name": satellite.name, "designator": None}
+    own = satellite.model_dump(include=_SPACECRAFT_KEYS, exclude_none=True) | {
+        "name": satellite.name,
+        "designator": None,
+    }
     changes = {f"spacecraft.{key}": value for key, value in own.items()} | {
         "name": satellite.name,
         "fleet": None,
@@ -152,11 +157,12 @@ class Collocation:
     runs : dict of str to Run
         Each satellite's run, by its name.
     summary : dict
-        The distances in km, the mean cost in kg and m/s, the predicted risk and the verdict, as in ``summary.json``.
+        The distances in km, the mean propellant and delta-v, the predicted risk and the verdict, as in
+        ``summary.json``.
     separations : pandas.DataFrame
-        For each pair and mission day, the least and greatest distance and the least radial-normal separation, in km.
+        For each pair and mission day, the minimum and maximum distance and the minimum radial-normal separation, in km.
     ok : bool
-        Whether the distances, and every satellite's box and rules, were kept.
+        Whether the distance limits were met, and every satellite stayed inside the box and satisfied its flight rules.
 
     Examples
     --------
@@ -176,18 +182,18 @@ class Collocation:
 
     @property
     def ok(self) -> bool:
-        """Whether the distances, and every satellite's box and rules, were kept."""
+        """Whether the distance limits, the box and the flight rules were all satisfied."""
         return all(self.summary[key] for key in ("distances_kept", "in_box", "rules_kept"))
 
     @cached_property
     def separations(self) -> "pd.DataFrame":
-        """A row for each pair and mission day: the extremes of their separation at any instant of it."""
+        """The extremes of separation, with a row for each pair and mission day."""
         import pandas as pd
 
         return pd.DataFrame(self._separation_columns())
 
     def plot(self) -> "Figure":
-        """Draw each pair's distances and radial-normal separation by day, and the satellites' places.
+        """Plot each pair's daily distances and radial-normal separation, and the geometry of the formation.
 
         Returns
         -------
@@ -200,7 +206,7 @@ class Collocation:
         return fleet_figure(self.scenario, flights, self._separation_columns())
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
-        """Write the fleet's folder, with a run folder for each satellite, whole or not at all.
+        """Write the fleet's folder atomically, with a run folder for each satellite.
 
         Parameters
         ----------
@@ -232,13 +238,13 @@ class Collocation:
         return f"<Collocation {self.scenario.name!r}: {self.summary['verdict']}>"
 
     def _separation_columns(self) -> dict[str, Any]:
-        count = len(next(iter(self._pairs.values())).least_m)
+        count = len(next(iter(self._pairs.values())).min_m)
         return {
             "satellite": [one for one, _ in self._pairs for _ in range(count)],
             "other": [other for _, other in self._pairs for _ in range(count)],
             "day": np.tile(np.arange(count), len(self._pairs)),
-            "min_distance_km": np.concatenate([pair.least_m for pair in self._pairs.values()]) / 1e3,
-            "max_distance_km": np.concatenate([pair.greatest_m for pair in self._pairs.values()]) / 1e3,
+            "min_distance_km": np.concatenate([pair.min_m for pair in self._pairs.values()]) / 1e3,
+            "max_distance_km": np.concatenate([pair.max_m for pair in self._pairs.values()]) / 1e3,
             "min_radial_normal_km": np.concatenate([pair.radial_normal_m for pair in self._pairs.values()]) / 1e3,
         }
 
@@ -251,9 +257,9 @@ class Collocation:
             {
                 "satellite": one,
                 "other": other,
-                "min_distance_km": float(pair.least_m.min() / 1e3),
+                "min_distance_km": float(pair.min_m.min() / 1e3),
                 "closest_day": pair.closest_s / DAY_S,
-                "max_distance_km": float(pair.greatest_m.max() / 1e3),
+                "max_distance_km": float(pair.max_m.max() / 1e3),
                 "furthest_day": pair.furthest_s / DAY_S,
                 "min_radial_normal_km": float(pair.radial_normal_m.min() / 1e3),
                 "min_radial_normal_day": pair.radial_normal_s / DAY_S,
@@ -262,24 +268,26 @@ class Collocation:
         ]
         near = min(pairs, key=lambda p: p["min_distance_km"])
         far = max(pairs, key=lambda p: p["max_distance_km"])
-        least_km = near["min_distance_km"]
-        greatest_km = far["max_distance_km"]
-        faults = []
-        if least_km < fleet.min_distance_km:
-            faults.append(
-                f"Too close: {near['satellite']} and {near['other']} came within {least_km:.3f} km on day "
+        min_km = near["min_distance_km"]
+        max_km = far["max_distance_km"]
+        violations = []
+        if min_km < fleet.min_distance_km:
+            violations.append(
+                f"Too close: {near['satellite']} and {near['other']} came within {min_km:.3f} km on day "
                 f"{near['closest_day']:.1f}, against a limit of {fleet.min_distance_km:g} km."
             )
-        if greatest_km > (fleet.max_distance_km or np.inf):
-            faults.append(
-                f"Too far: {far['satellite']} and {far['other']} were {greatest_km:.3f} km apart on day "
+        if max_km > (fleet.max_distance_km or np.inf):
+            violations.append(
+                f"Too far: {far['satellite']} and {far['other']} were {max_km:.3f} km apart on day "
                 f"{far['furthest_day']:.1f}, against a limit of {fleet.max_distance_km:g} km."
             )
-        distances = faults or [f"{len(runs)} satellites stayed from {least_km:.2f} to {greatest_km:.1f} km apart."]
-        across_km = min(pair["min_radial_normal_km"] for pair in pairs)
-        across = _radial_normal_words(pairs, fleet.min_distance_km)
-        distances.append(across or f"Their radial-normal separation was at least {across_km:.2f} km.")
-        troubles = [
+        distances = violations or [f"{len(runs)} satellites stayed from {min_km:.2f} to {max_km:.1f} km apart."]
+        radial_normal_km = min(pair["min_radial_normal_km"] for pair in pairs)
+        radial_normal_warning = _radial_normal_words(pairs, fleet.min_distance_km)
+        distances.append(
+            radial_normal_warning or f"Their radial-normal separation was at least {radial_normal_km:.2f} km."
+        )
+        satellite_verdicts = [
             f"{name}: {run.verdict}" for name, run in runs.items() if not run.ok or words.needs_attention(run.summary)
         ]
         keys = ("delta_v_mps", "propellant_kg", "burns", "in_box", "rules_kept", "exit_probability", "risk_met")
@@ -293,15 +301,17 @@ class Collocation:
             "mean_propellant_kg": float(np.mean([run.summary["propellant_kg"] for run in runs.values()])),
             "in_box": all(run.summary["in_box"] for run in runs.values()),
             "rules_kept": all(run.summary["rules_kept"] for run in runs.values()),
-            "distances_kept": not faults,
-            "min_distance_km": least_km,
-            "max_distance_km": greatest_km,
-            "radial_normal_kept": not across,
-            "min_radial_normal_km": across_km,
+            "distances_kept": not violations,
+            "min_distance_km": min_km,
+            "max_distance_km": max_km,
+            "radial_normal_kept": not radial_normal_warning,
+            "min_radial_normal_km": radial_normal_km,
             **_findings(runs),
             "spacing_km": formation.spacing * GEO_RADIUS_M / 1e3,
             "tolerance_km": formation.tolerance * GEO_RADIUS_M / 1e3,
-            "verdict": " ".join(distances + (troubles or ["Each held the box and kept every rule."])),
+            "verdict": " ".join(
+                distances + (satellite_verdicts or ["Each stayed in the box and satisfied all flight rules."])
+            ),
             "satellites": {
                 name: {"folder": f"satellites/{safe_name(name)}"}
                 | {key: run.summary[key] for key in keys if key in run.summary}
@@ -312,19 +322,22 @@ class Collocation:
 
 
 def _radial_normal_words(pairs: list[dict[str, Any]], limit_km: float) -> str:
-    """The position along the track is the least well known, so only separation across it can be relied on."""
+    """A warning if the radial-normal separation is below the limit, or else an empty string.
+
+    The along-track position is the most uncertain, so only radial-normal separation can be relied on for safety.
+    """
     near = min(pairs, key=lambda pair: pair["min_radial_normal_km"])
     if near["min_radial_normal_km"] >= limit_km:
         return ""
     return (
         f"The radial-normal separation of {near['satellite']} and {near['other']} fell to "
         f"{near['min_radial_normal_km']:.2f} km on day {near['min_radial_normal_day']:.1f}, below the limit of "
-        f"{limit_km:g} km, so an error along the track could bring them too close."
+        f"{limit_km:g} km, so an along-track error could bring them too close."
     )
 
 
 def _findings(runs: dict[str, Run]) -> dict[str, Any]:
-    """The keys that every run in closed loop has, for the fleet as a whole."""
+    """Combine the summary keys of the satellites' closed-loop runs into values for the whole fleet."""
 
     def of_each(key: str) -> list[Any]:
         return [run.summary[key] for run in runs.values() if run.summary.get(key) is not None]

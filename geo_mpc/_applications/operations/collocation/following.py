@@ -1,4 +1,8 @@
-"""The constraints that hold one satellite of a fleet near its place about the shared path."""
+"""The constraints that keep one satellite of a fleet near its offset from the shared path.
+
+A follower's eccentricity vector and inclination vector must each stay inside a tube: a circle whose centre moves with
+the corresponding vector of the shared path.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -21,16 +25,16 @@ from geo_mpc.models._model import path_through
 from geo_mpc.problem._constraints import StateConstraint, state_constraints
 
 _STEP_S = 300.0
-_JUMP_S = 2 * HOUR_S  # Either side of a burn. This spans several nodes of even a long horizon.
-_LOOKAHEAD_DAYS = 30.0  # The shared path has done the looking ahead.
+_JUMP_S = 2 * HOUR_S  # Tubes widen for this long on either side of a burn, which spans several constraint nodes.
+_LOOKAHEAD_DAYS = 30.0  # A short look-ahead is enough, because the shared path is already optimal over the long term.
 _VECTORS = (("ex", "ey"), ("ix", "iy"))
 
 
 def lookahead_s(scenario: Scenario) -> float:
     """How far past the present a follower needs the shared path."""
     tuning = scenario.controller
-    every = _longest_cycle_days(scenario)
-    return DAY_S * max(_LOOKAHEAD_DAYS, 4 * every, 2 * (tuning.horizon_days or tuning.replan_days or 0))
+    cycle = _longest_cycle_days(scenario)
+    return DAY_S * max(_LOOKAHEAD_DAYS, 4 * cycle, 2 * (tuning.horizon_days or tuning.replan_days or 0))
 
 
 def _longest_cycle_days(scenario: Scenario) -> float:
@@ -38,23 +42,24 @@ def _longest_cycle_days(scenario: Scenario) -> float:
 
 
 def tube_radii(shared: Flight, formation: Formation) -> Array:
-    """How far each of the two vectors may be from its place, at each time of the grid."""
+    """The radii of the eccentricity tube and the inclination tube, at each time of the grid."""
     scenario = shared.scenario
     grid_s = _grid_s(shared)
     radii = np.full((len(_VECTORS), len(grid_s)), formation.tolerance)
     chemical = {thruster.name for thruster in scenario.thrusters if not thruster.electric}
     if scenario.errors.present and (chemical or _longest_cycle_days(scenario) > 1):
-        # The error of a large burn lasts until the next window. If a tube had no room for the planner's margin against
-        # that error, the planner would chase the tube's centre with many small burns.
+        # The error of a large burn persists until the next burn window. If a tube had no room for the planner's margin
+        # against that error, the planner would chase the tube's centre with many small burns.
         tubes = [StateConstraint("tube", signals, formation.tolerance) for signals in _VECTORS]
         analysis, _ = shared.forecast(tubes, scenario.thrusters)
         margins = analysis.sigmas[:, None] * analysis.deviations_mps() / GEO_SPEED_MPS
-        # A follower may burn at any time of the day on which the shared path does. The nodes are an hour apart.
+        # A follower may burn at any hour of a day on which the shared path burns. The nodes are an hour apart.
         margins = maximum_filter1d(margins, 2 * 24 + 1)
         radii += interpolate_rows(grid_s, analysis.rows.nodes_s, margins.T).T
-    # A strong burn makes a vector jump, though not the position. A follower need not match its instant.
+    # A strong burn makes a vector jump, although the position is continuous. The tube is widened around such a burn,
+    # so that a follower need not fire at exactly the same time.
     for burn in shared.burns:
-        # What a long burn does after its first hour is slow enough to follow.
+        # After its first hour, a long burn changes the vectors slowly enough for a follower to track it.
         edges_s = np.array([burn.start_s, min(burn.end_s, burn.start_s + HOUR_S)])
         before, after = interpolate_rows(edges_s, shared.trajectory.times_s, shared.offsets)
         jumps = np.array([[np.hypot(*(after - before)[vector])] for vector in (STATE.eccentricity, STATE.inclination)])
@@ -63,11 +68,12 @@ def tube_radii(shared: Flight, formation: Formation) -> Array:
     return radii
 
 
-def _steered_spans_s(shared: Flight) -> Array:
-    """When the tubes apply: at all times but those of the coasts that the calendar imposes for a day or more.
+def _active_spans_s(shared: Flight) -> Array:
+    """The spans in which the tubes apply: always, except in coasts of a day or more that the burn calendar imposes.
 
-    In a coast, the difference of two satellites' vectors moves along a straight line, so it stays in a tube that holds
-    at both ends. A limit that is active on every day of a coast would only slow the planner and outweigh the box.
+    During a coast, the difference between two satellites' vectors moves along a straight line. If it is inside the
+    tube at both ends, it is inside throughout. Constraining every day of the coast would only slow the planner and
+    give the tubes more weight than the box.
     """
     end_s = shared.duration_s
     openings_s = [open_spans(shared.scenario, thruster, 0.0, end_s) for thruster in shared.scenario.thrusters]
@@ -80,34 +86,36 @@ def _grid_s(shared: Flight) -> Array:
     return np.arange(0.0, shared.duration_s + _STEP_S, _STEP_S)
 
 
-def follower(shared: Flight, formation: Formation, radii: Array, place: Array) -> ControllerFactory:
+def follower(shared: Flight, formation: Formation, radii: Array, offset: Array) -> ControllerFactory:
     nodes_s = shared.trajectory.times_s
     grid_s = _grid_s(shared)
-    during_s = _steered_spans_s(shared).tolist()
+    during_s = _active_spans_s(shared).tolist()
 
-    def through(values: Array) -> Callable[[Array], Array]:
+    def interpolant(values: Array) -> Callable[[Array], Array]:
         return lambda times_s: np.interp(times_s, grid_s, values)
 
     def tube(signals: tuple[str, str], radius: Array) -> StateConstraint:
         columns = [STATE.names.index(signal) for signal in signals]
-        centres = interpolate_rows(grid_s, nodes_s, shared.offsets[:, columns]) + place
+        centres = interpolate_rows(grid_s, nodes_s, shared.offsets[:, columns]) + offset
         name = f"place in {' and '.join(signals)}"
-        return StateConstraint(name, signals, through(radius), centre=path_through(grid_s, centres), during_s=during_s)
+        return StateConstraint(
+            name, signals, interpolant(radius), centre=path_through(grid_s, centres), during_s=during_s
+        )
 
-    def near_place(box: StateConstraint) -> StateConstraint:
+    def longitude_tube(box: StateConstraint) -> StateConstraint:
         phase_rad = np.interp(grid_s, nodes_s, shared.trajectory.elements[:, STATE.mean_longitude])
-        # The place adds  2 (ex sin K - ey cos K)  to the shared longitude.
-        own_rad = shared.track.at(grid_s)[:, 0] + 2 * (place[0] * np.sin(phase_rad) - place[1] * np.cos(phase_rad))
+        # The eccentricity offset adds  2 (ex sin K - ey cos K)  to the shared longitude, where K is the mean longitude.
+        own_rad = shared.track.at(grid_s)[:, 0] + 2 * (offset[0] * np.sin(phase_rad) - offset[1] * np.cos(phase_rad))
         box_rad = box.radius_at(grid_s) if box.signals == "longitude" else np.inf
-        west_rad = np.maximum(own_rad - formation.along, -box_rad)
-        east_rad = np.minimum(own_rad + formation.along, box_rad)
-        radius = through(np.maximum((east_rad - west_rad) / 2, formation.tolerance))
-        return StateConstraint("place in longitude", "longitude", radius, centre=through((east_rad + west_rad) / 2))
+        west_rad = np.maximum(own_rad - formation.along_track_tolerance, -box_rad)
+        east_rad = np.minimum(own_rad + formation.along_track_tolerance, box_rad)
+        radius = interpolant(np.maximum((east_rad - west_rad) / 2, formation.tolerance))
+        return StateConstraint("place in longitude", "longitude", radius, centre=interpolant((east_rad + west_rad) / 2))
 
     def controller(scenario: Scenario) -> Mpc:
         constraints = [*state_constraints(scenario), *map(tube, _VECTORS, radii)]
-        if np.isfinite(formation.along):
-            constraints.append(near_place(constraints[0]))
+        if np.isfinite(formation.along_track_tolerance):
+            constraints.append(longitude_tube(constraints[0]))
         tuning = scenario.controller.model_copy(update={"lookahead_days": lookahead_s(scenario) / DAY_S})
         return Mpc(dataclasses.replace(scenario, controller=tuning), constraints)
 

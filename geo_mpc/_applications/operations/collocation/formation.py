@@ -1,8 +1,8 @@
-"""The geometry of a fleet: where each satellite flies about a shared path, and how closely it must follow.
+"""The geometry of a fleet: each satellite's offset from the shared path, and the tolerance on that offset.
 
-With a difference d in both the eccentricity and the inclination vector, two satellites differ in radius by
-a d cos(u) and in latitude by a d sin(u). So they are a d apart across the track all day, whatever their
-longitudes.
+Suppose that two satellites differ by d in both the eccentricity vector and the inclination vector. Their radial
+separation is then a d cos(u) and their normal separation is a d sin(u), where a is the orbit's radius and u is the
+phase in the orbit. Their radial-normal separation is therefore a d all day, whatever their longitudes.
 """
 
 import math
@@ -17,27 +17,32 @@ from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.controllability import NORMAL, TANGENTIAL
 from geo_mpc._scenario.scenario import Scenario
 
-_TOLERANCE_M = 1400.0  # The effect of a burn of 0.1 m/s across the track.
+_TOLERANCE_M = 1400.0  # This is the displacement that a normal burn of 0.1 m/s causes.
 _ERROR_SIGMAS = 6.0
-_DAILY_MPS = 0.2  # A day's station keeping, in a year in which the plane drifts fast.
+_DAILY_MPS = 0.2  # This is the daily delta-v in a year of fast inclination drift.
 _METRES_PER_MPS = GEO_RADIUS_M / GEO_SPEED_MPS
-_MAX_ERROR_ROOM = 0.25  # Of the box that errors leave. The natural drift and the daily swing need the rest.
-_SPACING_TOLERANCES = 3.0  # Two satellites may each stray toward the other in both vectors, and differ in height.
-_LONGITUDE_TOLERANCES = 3.0  # The least room along the track: twice the eccentricity's, and a little drift.
-_LEAST_ROOM = 0.15  # Of the box, for the shared path.
+# Of the box that remains after errors, at most this fraction goes to the formation's allowance for errors. The natural
+# drift and the daily oscillation need the remainder.
+_MAX_ERROR_ROOM = 0.25
+# The spacing exceeds the minimum distance by this many tolerances. Two satellites may each move toward the other in
+# both vectors, and may also differ in semi-major axis.
+_SPACING_TOLERANCES = 3.0
+# A satellite needs this many tolerances along the track: two for its eccentricity, and one for drift.
+_LONGITUDE_TOLERANCES = 3.0
+_MIN_ROOM = 0.15  # At least this fraction of the box must remain for the shared path.
 
 
 @dataclass(frozen=True)
 class Formation:
-    """Lengths are over the orbit's radius."""
+    """The layout of a fleet. All lengths are divided by the geostationary radius."""
 
-    places: Array
-    """For each satellite, what it adds to both vectors of the shared path."""
+    offsets: Array
+    """For each satellite, the offset that it adds to both vectors of the shared path."""
     spacing: float
     tolerance: float
-    """How far each vector may stray from its place."""
-    along: float
-    """How far the longitude may stray from that of the place."""
+    """How far each vector may deviate from its nominal value."""
+    along_track_tolerance: float
+    """How far the longitude may deviate from its nominal value."""
     station: dict[str, float]
     """The narrower limits of the shared path, as keys of [station]."""
 
@@ -48,35 +53,36 @@ def lay_out(scenario: Scenario) -> Formation:
     assert fleet is not None
     tolerance = (fleet.tolerance_km * 1e3 if fleet.tolerance_km else _tolerance_m(scenario)) / GEO_RADIUS_M
     spacing = fleet.min_distance_km * 1e3 / GEO_RADIUS_M + _SPACING_TOLERANCES * tolerance
-    places = spacing * pattern(len(fleet.satellites))
-    reach = float(np.linalg.norm(places, axis=1).max())
+    offsets = spacing * pattern(len(fleet.satellites))
+    max_offset = float(np.linalg.norm(offsets, axis=1).max())
     fix = "Lower fleet.min_distance_km or fleet.tolerance_km, or use fewer satellites."
-    along = math.inf
+    along_track_tolerance = math.inf
     if fleet.max_distance_km is not None:
-        width = float(np.linalg.norm(places - places[:, None], axis=2).max())
+        width = float(np.linalg.norm(offsets - offsets[:, None], axis=2).max())
         across = width + _SPACING_TOLERANCES * tolerance
-        # The distance is greatest where  along² + across²  is, and eccentricity counts twice along the track.
-        least_km = math.hypot(2 * width + 2 * _LONGITUDE_TOLERANCES * tolerance, across) * GEO_RADIUS_M / 1e3
-        if fleet.max_distance_km < least_km:
-            raise InputError(f"fleet.max_distance_km: this fleet needs {math.ceil(least_km)} km. Raise it. {fix}")
-        along = math.sqrt((fleet.max_distance_km * 1e3 / GEO_RADIUS_M) ** 2 - across**2) / 2 - width
-    # Each satellite keeps the real limits itself, so the shared path need leave it only part of its tolerance.
-    taken = reach + tolerance / 2
+        # The distance is the hypotenuse of its along-track and radial-normal parts. An eccentricity difference moves
+        # a satellite twice as far along the track as radially.
+        required_km = math.hypot(2 * width + 2 * _LONGITUDE_TOLERANCES * tolerance, across) * GEO_RADIUS_M / 1e3
+        if fleet.max_distance_km < required_km:
+            raise InputError(f"fleet.max_distance_km: this fleet needs {math.ceil(required_km)} km. Raise it. {fix}")
+        along_track_tolerance = math.sqrt((fleet.max_distance_km * 1e3 / GEO_RADIUS_M) ** 2 - across**2) / 2 - width
+    # Each satellite also enforces the real box, so the shared path need reserve only half of the tolerance.
+    reserved = max_offset + tolerance / 2
     # Longitude swings by twice the eccentricity each day, but its daily mean does not.
-    longitude_rad = tolerance if station.longitude_at == "daily_mean" else 2 * taken
+    longitude_rad = tolerance if station.longitude_at == "daily_mean" else 2 * reserved
     narrowed = {}
     for key, used in (
         ("longitude_half_width_deg", math.degrees(longitude_rad)),
-        ("latitude_half_width_deg", math.degrees(taken)),
-        ("max_inclination_deg", math.degrees(taken)),
-        ("max_eccentricity", taken),
+        ("latitude_half_width_deg", math.degrees(reserved)),
+        ("max_inclination_deg", math.degrees(reserved)),
+        ("max_eccentricity", reserved),
     ):
         if (limit := getattr(station, key)) is not None and math.isfinite(limit):
-            if limit - used < _LEAST_ROOM * limit:
-                needed = used / (1 - _LEAST_ROOM)
+            if limit - used < _MIN_ROOM * limit:
+                needed = used / (1 - _MIN_ROOM)
                 raise InputError(f"station.{key}: this fleet needs more than {needed:.3g}. Raise it. {fix}")
             narrowed[key] = limit - used
-    return Formation(places, spacing, tolerance, along, narrowed)
+    return Formation(offsets, spacing, tolerance, along_track_tolerance, narrowed)
 
 
 def pattern(count: int) -> Array:
@@ -93,29 +99,29 @@ def pattern(count: int) -> Array:
 
 
 def _tolerance_m(scenario: Scenario) -> float:
-    """Wide enough for the shortest burns that the thrusters can make, and for the scenario's errors."""
+    """The default tolerance, which allows for the thrusters' minimum impulse bit and the scenario's errors."""
     assert scenario.fleet is not None
     burns_mps = [t.thrust_n * t.min_on_s / scenario.spacecraft.mass_kg for t in scenario.thrusters if not t.throttle]
-    steering_m = max(_TOLERANCE_M, 2 * min(burns_mps, default=0.0) * _METRES_PER_MPS)
+    control_m = max(_TOLERANCE_M, 2 * min(burns_mps, default=0.0) * _METRES_PER_MPS)
     days = max(cycle_days(scenario, axis) for axis in (TANGENTIAL, NORMAL))
-    # On a calendar the burns and their errors are larger, but the box needs room for those errors too. An error of
-    # δv along the track moves the longitude by 3 δv t before the next window.
+    # A burn calendar makes the burns and their errors larger, and the box needs room for those errors too. An
+    # along-track error of δv moves the satellite by 3 δv t, where t is the time to the next burn window.
     longitude_m, latitude_m = GEO_RADIUS_M * np.array(scenario.station.half_widths_rad)
     free_m = min(longitude_m - 3 * _sigma_mps(scenario, days) * days * DAY_S, 2 * latitude_m)
     # Each further metre of tolerance takes this much of the longitude box, and half as much of the latitude box.
     growth = 2 * _SPACING_TOLERANCES * np.linalg.norm(pattern(len(scenario.fleet.satellites)), axis=1).max() + 1
     cycle_m = min(_errors_m(scenario, days), float(_MAX_ERROR_ROOM * free_m / growth))
-    return steering_m + max(_errors_m(scenario, 1.0), cycle_m)
+    return control_m + max(_errors_m(scenario, 1.0), cycle_m)
 
 
 def _sigma_mps(scenario: Scenario, days: float) -> float:
-    """The error of a correction that does so many days' work."""
+    """The 1σ velocity error after a manoeuvre that corrects this many days of drift."""
     errors = scenario.errors
-    aim = math.hypot(errors.thrust_bias, errors.thrust_noise, math.radians(errors.pointing_deg))
-    return math.hypot(errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, aim * days * _DAILY_MPS)
+    execution_error = math.hypot(errors.thrust_bias, errors.thrust_noise, math.radians(errors.pointing_deg))
+    return math.hypot(errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, execution_error * days * _DAILY_MPS)
 
 
 def _errors_m(scenario: Scenario, days: float) -> float:
-    """How far that error, and a missed burn, can move a vector."""
+    """How far that velocity error, together with a missed burn, can move the eccentricity or inclination vector."""
     missed_mps = days * _DAILY_MPS * bool(scenario.errors.missed_burn_probability)
     return _METRES_PER_MPS * (_ERROR_SIGMAS * _sigma_mps(scenario, days) + missed_mps)

@@ -1,1 +1,1 @@
-"""A move to another longitude."""
+"""Relocation: moving a satellite to another longitude."""

@@ -1,4 +1,4 @@
-"""A move to another slot, flown by the satellite's own thrusters."""
+"""Simulates a relocation to another slot, using the satellite's own thrusters and flight rules."""
 
 import logging
 import math
@@ -41,9 +41,11 @@ if TYPE_CHECKING:
 HOLD_DAYS = 30.0
 MAX_HOLD_DAYS = 400.0
 _BRAKING_S = DAY_S
-_AFTER_MIDNIGHT = 0.25  # Of a day.
-_LATER = 1.2  # Times the soonest arrival, which leaves no room for the rules on starts and rests.
-_EARLIER = (0.9, 0.75)  # Parts of the deadline to aim for, if aiming for the deadline itself misses it.
+_AFTER_MIDNIGHT_DAYS = 0.25
+# The earliest possible arrival ignores the limits on starts and the minimum off-time, so it is delayed by this factor.
+_ARRIVAL_FACTOR = 1.2
+# If aiming for the deadline misses it, the arrival is aimed at these fractions of the deadline.
+_DEADLINE_FRACTIONS = (0.9, 0.75)
 
 _logger = logging.getLogger("geo_mpc.operations")
 
@@ -56,23 +58,23 @@ def relocate(
     hold_days: float | None = None,
     progress: Progress | None = None,
 ) -> "Relocation":
-    """Move the shorter way round to a new slot by a deadline, and hold its box.
+    """Move to a new slot by a deadline, in the shorter direction, and then keep station there.
 
-    Latitude is held throughout, and the drift is stopped before the deadline. If that cannot be met, a slower move
-    is flown, and the run is not ``ok``.
+    Latitude is controlled throughout, and the drift is stopped before the deadline. If the deadline cannot be met, a
+    slower move is simulated, and the run is not ``ok``.
 
     Parameters
     ----------
     scenario : Scenario
-        One with a ``[relocation]`` table, such as a saved move, supplies the arguments that are left out.
+        If it has a ``[relocation]`` table, as a saved move does, that table supplies any omitted arguments.
     to_longitude_deg : float, optional
-        The new station, east positive, from -180 to 360.
+        The longitude of the new station, east positive, from -180 to 360.
     days : float, optional
-        The deadline, after the mission's start.
+        The deadline, in days after the start of the mission.
     hold_days : float, default 30
-        How long the new box is held after the deadline, up to 400.
+        The days of station keeping in the new box after the deadline, up to 400.
     progress : callable, optional
-        Told the fraction that is done.
+        Called with the fraction of the work that is complete.
 
     Returns
     -------
@@ -99,7 +101,7 @@ def relocate(
     if saved and given == (None, None, None):
         if saved.deadline_day > scenario.mission.days:
             raise InputError("relocation.deadline_day: it is after the mission's end. Raise mission.days.")
-        return _flown(scenario, progress)
+        return _simulated_move(scenario, progress)
     if saved:
         to_longitude_deg = scenario.station.longitude_deg if to_longitude_deg is None else to_longitude_deg
         days = saved.deadline_day if days is None else days
@@ -114,65 +116,68 @@ def relocate(
         return adjusted(scenario, changes | {"relocation": table, "mission.days": max(deadline, arrival) + hold})
 
     moved = aiming_for(deadline)
-    from geo_mpc._applications.operations.relocation import trade  # Bad input need not wait for the solvers.
+    # The solvers are slow to import, so this import follows the input checks.
+    from geo_mpc._applications.operations.relocation import trade
 
     start = InitialCondition.of(moved)
-    foreseen = _foreseen(moved)
-    if not trade.can_arrive(foreseen, start, deadline):
-        soonest = trade.soonest_days(foreseen, start, deadline)
-        need = f"it takes at least {soonest:g} days" if soonest else "no plan can reach the new box and hold it"
+    known = _with_known_failures(moved)
+    if not trade.can_arrive(known, start, deadline):
+        min_days = trade.min_days(known, start, deadline)
+        need = f"it takes at least {min_days:g} days" if min_days else "no plan can reach the new box and stay in it"
         why = f"with this thrust, these rules and a drift of up to {trade.MAX_DRIFT_DEG_PER_DAY:g}° a day, {need}"
-        late = _flown(aiming_for(min(math.ceil(_LATER * soonest), MAX_MOVE_DAYS) if soonest else deadline), progress)
+        late = _simulated_move(
+            aiming_for(min(math.ceil(_ARRIVAL_FACTOR * min_days), MAX_MOVE_DAYS) if min_days else deadline), progress
+        )
         if not late.ok:
             late.summary["verdict"] = f"The deadline cannot be met: {why}. {late.summary['verdict']}"
         return late
-    # The arrival is chosen on rehearsals, so that the choice owes nothing to the errors drawn or to a failure.
-    rehearsals = {deadline: _rehearsed(moved, part_of(progress, 0.0, 0.4))}
+    # The arrival day is chosen from error-free trials, so that the choice cannot anticipate random errors or failures.
+    trials = {deadline: _nominal_move(moved, part_of(progress, 0.0, 0.4))}
     # Braking may take two burns half an orbit apart. With one start a day, a midnight must lie between them.
     one_start = any(t.max_starts_per_day == 1 and not t.electric for t in scenario.thrusters)
-    arrival = math.floor(deadline - _AFTER_MIDNIGHT) + _AFTER_MIDNIGHT
+    arrival = math.floor(deadline - _AFTER_MIDNIGHT_DAYS) + _AFTER_MIDNIGHT_DAYS
     if one_start and cycle_days(moved, TANGENTIAL) == 1 and deadline > max(arrival, 2):
-        rehearsals[arrival] = _rehearsed(aiming_for(arrival), None)
+        trials[arrival] = _nominal_move(aiming_for(arrival), None)
     for arrival in _earlier_arrivals(moved, deadline):
-        if not all(map(_missed, rehearsals.values())) or not trade.can_arrive(foreseen, start, arrival, hurry=1.5):
+        if not all(map(_missed, trials.values())) or not trade.can_arrive(known, start, arrival, drift_factor=1.5):
             break
-        rehearsals[arrival] = _rehearsed(aiming_for(arrival), None)
-    arrival = min(rehearsals, key=lambda each: _hours_outside_then_kg(rehearsals[each]))
-    if _is_certain(moved):
-        return rehearsals[arrival]
-    return _flown(aiming_for(arrival), part_of(progress, 0.4, 1.0))
+        trials[arrival] = _nominal_move(aiming_for(arrival), None)
+    arrival = min(trials, key=lambda each: _hours_outside_then_kg(trials[each]))
+    if _is_deterministic(moved):
+        return trials[arrival]
+    return _simulated_move(aiming_for(arrival), part_of(progress, 0.4, 1.0))
 
 
 def _earlier_arrivals(scenario: Scenario, deadline: float) -> list[float]:
-    """Days that leave a burn window, or some days of thrust, to correct the braking. The latest comes first."""
+    """Earlier arrival days, latest first, that leave a burn window or some days in which to correct the braking."""
     every = cycle_days(scenario, TANGENTIAL)
     arrivals = {deadline - every}
     windows = burn_windows_s(scenario, TANGENTIAL) / DAY_S
-    for day in (deadline * part for part in _EARLIER):
-        # Braking needs a window, so on a calendar the arrival is the end of the last one to have opened.
+    for day in (deadline * part for part in _DEADLINE_FRACTIONS):
+        # Braking needs a burn window, so with a burn calendar the arrival is the end of the last window to open.
         ends = [math.floor(day) + 1.0] if every == 1 else windows[windows[:, 0] <= day, 1][-1:].tolist()
         arrivals.update(ends)
     return sorted((each for each in arrivals if 1 <= each < deadline), reverse=True)
 
 
-def _foreseen(scenario: Scenario) -> Scenario:
+def _with_known_failures(scenario: Scenario) -> Scenario:
     """The scenario with only the failures that are known when the move begins."""
     return replace(scenario, failures=tuple(each for each in scenario.failures if each.announced and each.time_s <= 0))
 
 
-def _is_certain(scenario: Scenario) -> bool:
+def _is_deterministic(scenario: Scenario) -> bool:
     return not (scenario.errors.present or scenario.failures)
 
 
-def _rehearsed(scenario: Scenario, progress: Progress | None) -> "Relocation":
+def _nominal_move(scenario: Scenario, progress: Progress | None) -> "Relocation":
     from geo_mpc._control.relocation import relocating_mpc
 
-    if _is_certain(scenario):
-        return _flown(scenario, progress)
-    return Relocation(nominal_flight(_foreseen(scenario), relocating_mpc, flown_s(scenario, None))[0])
+    if _is_deterministic(scenario):
+        return _simulated_move(scenario, progress)
+    return Relocation(nominal_flight(_with_known_failures(scenario), relocating_mpc, flown_s(scenario, None))[0])
 
 
-def _flown(scenario: Scenario, progress: Progress | None) -> "Relocation":
+def _simulated_move(scenario: Scenario, progress: Progress | None) -> "Relocation":
     from geo_mpc._control.relocation import relocating_mpc
 
     assert scenario.relocation is not None
@@ -194,7 +199,7 @@ def _missed(run: Run) -> bool:
 
 
 class Relocation(Run):
-    """The run that relocate() makes, with the trade of delta-v against days."""
+    """The run that relocate() returns. It adds the trade between delta-v and the duration of the move."""
 
     def __init__(self, flight: Flight) -> None:
         super().__init__(flight, {"kind": "relocate", "method": "mpc"})
@@ -204,17 +209,17 @@ class Relocation(Run):
 
     @cached_property
     def trade(self) -> "pd.DataFrame":
-        """A row for each of several deadlines: the estimated cost beyond that of staying, and Ingraham's formula."""
+        """For several deadlines, the estimated cost in excess of staying on station, and Ingraham's phasing delta-v."""
         return self._frame(dict(self._trade))
 
     def plot_move(self) -> "Figure":
-        """Longitude, the height of the drift orbit and latitude, in time."""
+        """Plot the longitude, the height of the drift orbit and the latitude against time."""
         from geo_mpc._applications.operations.plots import move_figure
 
         return move_figure(self._flight)
 
     def plot_trade(self) -> "Figure":
-        """The extra delta-v and propellant against the days allowed."""
+        """Plot the extra delta-v and propellant against the deadline."""
         from geo_mpc._applications.operations.plots import trade_figure
 
         return trade_figure(self._trade, self.summary)
@@ -251,13 +256,13 @@ def _move_keys(flight: Flight) -> dict[str, Any]:
     outside = np.flatnonzero(abs(offset_deg) > station.longitude_half_width_deg)
     settled = outside[-1] + 1 if len(outside) else 0
     arrived_s = times_s[settled] if settled < len(times_s) else np.inf
-    # A move that arrives late is still paying for it.
-    over_s = max(
+    # If the satellite arrives late, the burns that brake it after the deadline still belong to the move.
+    move_end_s = max(
         move.deadline_day * DAY_S,
         (move.arrival_day or 0) * DAY_S,
         arrived_s + _BRAKING_S * (arrived_s > move.deadline_day * DAY_S),
     )
-    moving = np.array([burn.start_s for burn in flight.burns]) < over_s
+    moving = np.array([burn.start_s for burn in flight.burns]) < move_end_s
     heights_m = flight.offsets[:, STATE.semi_major_axis] * GEO_RADIUS_M
     return {
         "from_longitude_deg": float((station.longitude_deg + np.degrees(track.angles_rad[0, 0]) + 180) % 360 - 180),

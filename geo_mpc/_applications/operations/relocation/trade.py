@@ -1,4 +1,4 @@
-"""What a move would cost by other deadlines, and how soon it could be made. These are estimates, and are not flown."""
+"""Estimates a relocation's cost for other deadlines, and its minimum duration, from the relaxed problem alone."""
 
 import dataclasses
 import math
@@ -16,27 +16,30 @@ from geo_mpc.problem._costs import propellant_weights
 from geo_mpc.problem._initial_condition import InitialCondition
 from geo_mpc.targeting import phasing
 
-MAX_DRIFT_DEG_PER_DAY = 3.0  # Beyond this, the linear model misjudges the braking by more than a usual box.
+# At a faster drift, the linear model's error in the braking burn exceeds the width of a typical box.
+MAX_DRIFT_DEG_PER_DAY = 3.0
 _TRADE_FACTORS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
 _SETTLED_S = 10 * DAY_S
 
 
 def moving_mps(
-    scenario: Scenario, start: InitialCondition, days: float, end_s: float, hurry: float = 1.0
+    scenario: Scenario, start: InitialCondition, days: float, end_s: float, drift_factor: float = 1.0
 ) -> Array | None:
-    """Delta-v by thruster to reach the station in so many days and hold it until `end_s`, if that can be done.
+    """Each thruster's delta-v to reach the station within `days` and stay until `end_s`, or None if infeasible.
 
-    `hurry` raises the limit on drift, for a move that will have time to correct its braking.
+    `drift_factor` multiplies the limit on the drift rate. Raise it for a move that has time to correct its braking.
     """
-    if _too_fast(start.offsets[STATE.mean_longitude], hurry * days):
+    if _too_fast(start.offsets[STATE.mean_longitude], drift_factor * days):
         return None
     solution = relaxed_solution(scenario, start, end_s, move_constraints(scenario, start.time_s + days * DAY_S))
     drift_rad = DRIFT_RADPS * DAY_S * abs(solution.states_mps[:, STATE.semi_major_axis]).max() / GEO_SPEED_MPS
-    return None if "longitude" in solution.exits_s() or _too_fast(drift_rad, hurry) else solution.by_thruster_mps()
+    return (
+        None if "longitude" in solution.exits_s() or _too_fast(drift_rad, drift_factor) else solution.by_thruster_mps()
+    )
 
 
 def staying_mps(scenario: Scenario, start: InitialCondition, end_s: float) -> Array:
-    """Delta-v by thruster to hold a box like the station's about the starting longitude instead."""
+    """Each thruster's delta-v to stay at the starting longitude instead, in a box of the same size."""
     longitude_deg = (scenario.station.longitude_deg + math.degrees(start.offsets[STATE.mean_longitude])) % 360
     station = scenario.station.model_copy(update={"longitude_deg": longitude_deg})
     here = dataclasses.replace(scenario, station=station, relocation=None)
@@ -45,18 +48,18 @@ def staying_mps(scenario: Scenario, start: InitialCondition, end_s: float) -> Ar
     return relaxed_solution(here, dataclasses.replace(start, offsets=offsets), end_s).by_thruster_mps()
 
 
-def _too_fast(away_rad: float, days: float) -> bool:
-    return abs(math.degrees(away_rad)) > MAX_DRIFT_DEG_PER_DAY * days
+def _too_fast(angle_rad: float, days: float) -> bool:
+    return abs(math.degrees(angle_rad)) > MAX_DRIFT_DEG_PER_DAY * days
 
 
-def can_arrive(scenario: Scenario, start: InitialCondition, days: float, hurry: float = 1.0) -> bool:
-    return moving_mps(scenario, start, days, start.time_s + days * DAY_S + _SETTLED_S, hurry) is not None
+def can_arrive(scenario: Scenario, start: InitialCondition, days: float, drift_factor: float = 1.0) -> bool:
+    return moving_mps(scenario, start, days, start.time_s + days * DAY_S + _SETTLED_S, drift_factor) is not None
 
 
-def soonest_days(scenario: Scenario, start: InitialCondition, too_few: float) -> float | None:
-    """The first whole day by which the move can be made, if any."""
-    low = math.floor(too_few)
-    high = math.floor(too_few) + 1
+def min_days(scenario: Scenario, start: InitialCondition, infeasible_days: float) -> float | None:
+    """The smallest whole number of days in which the move is feasible, or None if there is none."""
+    low = math.floor(infeasible_days)
+    high = math.floor(infeasible_days) + 1
     while not can_arrive(scenario, start, high):
         if high >= MAX_MOVE_DAYS:
             return None
@@ -68,27 +71,27 @@ def soonest_days(scenario: Scenario, start: InitialCondition, too_few: float) ->
     return float(high)
 
 
-def phasing_mps(away_rad: float, days: float) -> float:
-    """Ingraham's two impulses, in the whole revolutions that fit."""
-    revolutions = math.floor(days * DAY_S / SIDEREAL_DAY_S - away_rad / (2 * math.pi))
-    return math.nan if revolutions < 1 or _too_fast(away_rad, days) else phasing(-away_rad, revolutions).delta_v_mps
+def phasing_mps(angle_rad: float, days: float) -> float:
+    """The delta-v of Ingraham's two-impulse phasing manoeuvre, over as many whole revolutions as fit in `days`."""
+    revolutions = math.floor(days * DAY_S / SIDEREAL_DAY_S - angle_rad / (2 * math.pi))
+    return math.nan if revolutions < 1 or _too_fast(angle_rad, days) else phasing(-angle_rad, revolutions).delta_v_mps
 
 
 def trade_columns(scenario: Scenario, days: float) -> dict[str, Any]:
-    """A row for each deadline about `days`. All look to the same end, so their extras can be compared."""
+    """A row for each of several deadlines near `days`. All have the same end time, so their costs are comparable."""
     start = InitialCondition.of(scenario)
     deadlines = sorted({days} | {min(max(round(days * f), 1.0), MAX_MOVE_DAYS) for f in _TRADE_FACTORS if f != 1})
     end_s = deadlines[-1] * DAY_S + STAY_S
     staying = staying_mps(scenario, start, end_s)
     plans = [moving_mps(scenario, start, each, end_s) for each in deadlines]
-    prices = list(propellant_weights(scenario).values())
-    staying_kg = propellant_kg(scenario, start.mass_kg, float(staying @ prices))
+    weights = list(propellant_weights(scenario).values())
+    staying_kg = propellant_kg(scenario, start.mass_kg, float(staying @ weights))
     return {
         "days": [float(each) for each in deadlines],
         "possible": [plan is not None for plan in plans],
         "extra_delta_v_mps": [math.nan if plan is None else float((plan - staying).sum()) for plan in plans],
         "extra_propellant_kg": [
-            math.nan if plan is None else propellant_kg(scenario, start.mass_kg, float(plan @ prices)) - staying_kg
+            math.nan if plan is None else propellant_kg(scenario, start.mass_kg, float(plan @ weights)) - staying_kg
             for plan in plans
         ],
         "phasing_mps": [phasing_mps(start.offsets[STATE.mean_longitude], each) for each in deadlines],
