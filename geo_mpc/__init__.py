@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from geo_mpc._applications.studies.sweep import sweep as sweep
     from geo_mpc._control.interface import Decision as Decision
     from geo_mpc._control.interface import Situation as Situation
+    from geo_mpc._control.scheduling.profile import schedule_burns as schedule_burns
     from geo_mpc._core.errors import GeoMpcWarning as GeoMpcWarning
     from geo_mpc._core.errors import InputError as InputError
     from geo_mpc._core.errors import SolverError as SolverError
@@ -51,6 +52,7 @@ _HOMES = {
     "SolverError": "_core.errors",
     "Decision": "_control.interface",
     "Situation": "_control.interface",
+    "schedule_burns": "_control.scheduling.profile",
     "fit": "_applications.estimation.fit",
     "Burn": "_scenario.burns",
     "load_scenario": "_scenario.loading",

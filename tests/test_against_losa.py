@@ -8,9 +8,9 @@ import pytest
 
 import geo_mpc
 from geo_mpc._control.baselines.classical import reversed_drift_radps
-from geo_mpc._control.baselines.day_plan import DayPlan, DayPulse
 from geo_mpc._control.baselines.lqr import lqr_gain
 from geo_mpc._control.baselines.switching import best_switching
+from geo_mpc._control.scheduling.bookings import Bookings, PulseRequest
 from geo_mpc._core.constants import DAY_S, GEO_RADIUS_M
 from geo_mpc._physics.lagrange import coast_by_lagrange
 from geo_mpc._physics.station import station_offsets, station_phase_rad
@@ -130,20 +130,22 @@ def test_switching_times_reach_a_reachable_state_on_the_nonlinear_propagator(see
     state = initial_state(scenario)
     sky = nominal_propagator(scenario).sky
 
-    def day_plan():
-        return DayPlan(scenario, [], 0.0, DAY_S, np.zeros((0, 2)))
+    def bookings():
+        return Bookings(scenario, [], 0.0, DAY_S, np.zeros((0, 2)))
 
     def fly(pulses):
-        booking = day_plan()
+        booking = bookings()
         run = geo_mpc.propagate(scenario, burns=[burn for pulse in pulses if (burn := booking.book(pulse))])
         return run._flight.offsets[-1], run.summary["propellant_kg"]
 
     centres_s = np.array([20000, 20000, 63000, 63000]) + random.uniform(-5000, 5000, 4)
-    known = [DayPulse(*each) for each in zip(scenario.thrusters, centres_s, random.uniform(1000, 3000, 4), strict=True)]
-    guess = [DayPulse(pulse.thruster, pulse.centre_s + random.uniform(-3000, 3000), 2000.0) for pulse in known]
+    known = [
+        PulseRequest(*each) for each in zip(scenario.thrusters, centres_s, random.uniform(1000, 3000, 4), strict=True)
+    ]
+    guess = [PulseRequest(pulse.thruster, pulse.centre_s + random.uniform(-3000, 3000), 2000.0) for pulse in known]
     (coasted, _) = fly([])
     (wanted, known_kg) = fly(known)
     phase_rad = station_phase_rad(sky, np.radians(60), np.zeros(1))[0]
-    reached, found_kg = fly(best_switching(day_plan(), guess, propagated(wanted - coasted, -DAY_S), state, phase_rad))
+    reached, found_kg = fly(best_switching(bookings(), guess, propagated(wanted - coasted, -DAY_S), state, phase_rad))
     assert np.linalg.norm(reached - wanted) < 0.005 * np.linalg.norm(wanted - coasted)
     assert found_kg < 1.005 * known_kg

@@ -2,16 +2,15 @@
 
 import numpy as np
 import pytest
+from flight_rules import random_rules
 from inclined_orbits import inclined
 from scipy.linalg import expm
 
 import geo_mpc
-from geo_mpc._control.baselines.day_plan import DayPlan, DayPulse, day_parts
 from geo_mpc._control.baselines.hill import CLOHESSY_WILTSHIRE, to_hill
 from geo_mpc._control.registry import make_controller
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS
 from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.rules import broken_rules
 from geo_mpc.models._response import propagated
 
 METHODS = ["classical", "lyapunov", "lqr", "losa", "flatness"]
@@ -25,20 +24,6 @@ def scenario_for(method, name, changes=None):
 def calendar(every_days, hours, first="2025-01-02T18:00:00Z", **more):
     window = {"first": first, "every_days": every_days, "hours": hours, **more}
     return {"rules.burn_windows": [window], "rules.chemical_every_days": None}
-
-
-def random_rules(random):
-    return {
-        "rules.max_electric_on": int(random.integers(1, 3)),
-        "rules.min_gap_s": random.choice([None, 900.0]),
-        "rules.max_firing_s_per_day": random.choice([None, 9000.0]),
-        "rules.no_burn": [{"local_start": f"{random.integers(10, 22)}:00:00", "local_end": "22:30:00"}],
-        "thrusters.*.max_starts_per_day": int(random.integers(1, 4)),
-        "thrusters.*.min_on_s": random.uniform(0, 900),
-        "thrusters.*.max_on_s": random.uniform(1800, 7200),
-        "thrusters.*.min_off_s": random.uniform(0, 20000),
-        "thrusters.*.throttle": bool(random.integers(2)),
-    }
 
 
 @pytest.fixture(scope="module")
@@ -180,23 +165,6 @@ def test_losa_has_a_plan_from_far_outside_the_box():
     run = geo_mpc.simulate(scenario)
     assert run.summary["rules_kept"] and not run.summary["in_box"]
     assert abs(run.trajectory.longitude_deg.iloc[-1] - 20.5) < 1.25
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_a_timetable_books_only_legal_burns(seed):
-    random = np.random.default_rng(seed)
-    changes = {"mission.days": 3.5, "rules.chemical_every_days": int(random.integers(1, 3)), **random_rules(random)}
-    scenario = geo_mpc.load_scenario("hybrid", changes)
-    shadows_s = np.arange(4)[:, None] * DAY_S + [30000, 34000]
-    burns = []
-    for start_s, end_s in day_parts(0.0, 4 * DAY_S):
-        day_plan = DayPlan(scenario, burns, start_s, end_s, shadows_s)
-        for _ in range(12):
-            thruster = scenario.thrusters[random.integers(len(scenario.thrusters))]
-            day_plan.book(DayPulse(thruster, random.uniform(start_s, end_s), random.exponential(2000)))
-        burns += day_plan.booked
-    assert len(burns) > 4
-    assert not broken_rules(scenario, burns, shadows_s)
 
 
 def test_rotating_the_offsets_makes_their_motion_that_of_clohessy_and_wiltshire():

@@ -65,7 +65,7 @@ def test_every_public_attribute_is_described(name):
 def test_what_a_call_returns_is_in_the_reference(name):
     returned = inspect.signature(PUBLIC[name]).return_annotation
     kind = returned if isinstance(returned, str) else returned.__name__
-    assert kind in {*DOCUMENTED, "dict", "tuple", "Figure"}, "add it to docs/site/results.rst"
+    assert kind in {*DOCUMENTED, "dict", "list", "tuple", "Figure"}, "add it to docs/site/results.rst"
 
 
 @pytest.mark.parametrize("name", DOCUMENTED)

@@ -1,4 +1,4 @@
-"""Which way a layout can push and on which days, and what part of the box a method may plan on."""
+"""The directions in which a layout can thrust and on which days, and the part of the box that a method may use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from geo_mpc._control.baselines.plane import INCLINED_RAD, most_inclination_rad
+from geo_mpc._control.baselines.plane import max_inclination_rad
+from geo_mpc._control.scheduling.forecast import INCLINED_RAD
 from geo_mpc._core.arrays import Array, overlap
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M, HOUR_S, YEAR_S
 from geo_mpc._core.errors import InputError
@@ -68,46 +69,46 @@ def require_authority(scenario: Scenario, *, daily: bool) -> None:
 
 
 def _require_equatorial(scenario: Scenario) -> None:
-    """The equator's equations lack the figure of eight, so it must stay small beside the box."""
+    """The equatorial equations lack the figure of eight, so it must stay small beside the box."""
     if np.isinf(scenario.station.latitude_half_width_deg):
         reason = "always controls latitude, which station.latitude_half_width_deg = inf leaves free"
         raise refusal(scenario, reason, "Use classical or mpc.")
     first_rad = np.hypot(*InitialCondition.of(scenario).offsets[STATE.inclination])
-    drifted_rad = min(first_rad + _FASTEST_TILT_RADPS * scenario.duration_s, most_inclination_rad(scenario))
-    most_rad = max(first_rad, drifted_rad)
-    figure_rad = figure_of_eight_rad(np.array([min(most_rad, 1.0), 0.0]))
-    if most_rad > INCLINED_RAD and figure_rad > _NEGLIGIBLE_FIGURE * scenario.station.half_widths_rad[0]:
-        reason = f"knows nothing of the figure of eight, and this orbit may reach {inclination_deg(most_rad):.2g}°"
+    drifted_rad = min(first_rad + _FASTEST_TILT_RADPS * scenario.duration_s, max_inclination_rad(scenario))
+    max_rad = max(first_rad, drifted_rad)
+    figure_rad = figure_of_eight_rad(np.array([min(max_rad, 1.0), 0.0]))
+    if max_rad > INCLINED_RAD and figure_rad > _NEGLIGIBLE_FIGURE * scenario.station.half_widths_rad[0]:
+        reason = f"does not model the figure of eight, and this orbit may reach {inclination_deg(max_rad):.2g}°"
         raise refusal(scenario, f"{reason} of inclination", "Use classical or mpc.")
 
 
 def planning_limits_rad(scenario: Scenario, open_loop_s: float) -> Array:
-    """Half-widths in longitude and latitude, less controller.margin.
+    """Half-widths in longitude and latitude, minus controller.margin.
 
-    By default that is 2%, and three sigma of the stated errors over the time that a plan is flown blind.
+    By default that is 2%, and three sigma of the stated errors over the time that a plan is flown open loop.
     """
     errors = scenario.errors
     half_widths_rad = np.array([scenario.station.half_widths_rad[0], _latitude_half_width_rad(scenario)])
     if scenario.controller.margin is not None:
         return half_widths_rad * (1 - scenario.controller.margin)
-    astray_mps = np.radians(errors.pointing_deg) * TYPICAL_MPS2 * open_loop_s
-    speed_mps = np.linalg.norm([errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, astray_mps])
+    pointing_mps = np.radians(errors.pointing_deg) * TYPICAL_MPS2 * open_loop_s
+    speed_mps = np.linalg.norm([errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, pointing_mps])
     # An error Δv along the track drifts longitude by 3 Δv t / a, and one across it tilts the plane by Δv / (n a).
-    spread_rad = speed_mps / GEO_RADIUS_M * np.array([3 * open_loop_s, 1 / EARTH_RATE_RADPS])
+    sigma_rad = speed_mps / GEO_RADIUS_M * np.array([3 * open_loop_s, 1 / EARTH_RATE_RADPS])
     sizing = np.hypot(errors.thrust_bias, errors.thrust_noise)
-    margins_rad = (_MARGIN + 3 * sizing) * half_widths_rad + 3 * spread_rad
+    margins_rad = (_MARGIN + 3 * sizing) * half_widths_rad + 3 * sigma_rad
     margins_rad = np.minimum(margins_rad, half_widths_rad / 2)
     return half_widths_rad - np.where(np.isfinite(half_widths_rad), margins_rad, 0.0)
 
 
 def _latitude_half_width_rad(scenario: Scenario) -> float:
-    """Where latitude is free, a cap on inclination stands for it."""
+    """Where latitude is free, a limit on inclination takes its place."""
     half_width_rad = scenario.station.half_widths_rad[1]
-    return half_width_rad if np.isfinite(half_width_rad) else most_inclination_rad(scenario)
+    return half_width_rad if np.isfinite(half_width_rad) else max_inclination_rad(scenario)
 
 
 def inclination_limit_rad(scenario: Scenario, latitude_rad: float) -> float:
-    """The circle that keeps latitude within a planning limit, and inclination within any cap."""
+    """The circle that keeps latitude within a planning limit, and inclination within any limit of its own."""
     if np.isinf(latitude_rad):
         return np.inf
     wander_rad = _POLAR_MOTION_RAD if scenario.forces.earth_rotation == "iers" else 0.0
@@ -128,7 +129,7 @@ class Axis:
 
     @classmethod
     def north_south(cls, scenario: Scenario, thrusters: Sequence[Thruster]) -> "Axis":
-        if np.isinf(most_inclination_rad(scenario)):
+        if np.isinf(max_inclination_rad(scenario)):
             return cls(scenario, ())
         able = list(compress(thrusters, effective(thrusters, NORMAL)))
         return cls(scenario, tuple([t for t in able if t.electric] or able))
@@ -155,13 +156,13 @@ class Axis:
         """The longest regular wait from one day on which they may fire to the next."""
         if not self.on_calendar:
             return 1 if self.electric else self.scenario.rules.chemical_every_days or 1
-        # A closed span is no part of the cycle, and is met when it comes.
+        # A closed span is no part of the cycle, and is handled when it comes.
         regular = replace(self.scenario, rules=self.scenario.rules.model_copy(update={"no_burn": ()}))
         axis = Axis(regular, self.thrusters)
         days = axis.open_days(0, 2 * _SEARCH_DAYS)
         if len(days) > 2 * _SEARCH_DAYS:
             return 1
-        # A window that runs past the end of a mission day is one chance to fire, not two.
+        # A window that runs past the end of a mission day is one firing opportunity, not two.
         waits = np.diff([day for day in days if not axis.window_runs_into(day)])
         return min(int(waits.max()), _SEARCH_DAYS) if len(waits) else _SEARCH_DAYS
 
@@ -200,7 +201,7 @@ class Axis:
 
 
 def days_to_next(open_days: Array, day: int, cycle_days: int) -> int:
-    """To the last open day within a cycle or, if there is none, to the first after it."""
+    """The days to the last open day within a cycle or, if there is none, to the first after it."""
     if not len(open_days):
         return 1  # Nothing will fire, so there is no cycle to look through.
     waits = open_days[open_days > day] - day

@@ -2,29 +2,28 @@
 
 import numpy as np
 
-from geo_mpc._control.baselines.allowance import PAIR_SHIFT, Allowance
 from geo_mpc._control.baselines.authority import Axis, days_to_next, refusal, require_east_and_west
-from geo_mpc._control.baselines.day_plan import DayPlan, day_end_s
-from geo_mpc._control.baselines.forecast import Forecast
+from geo_mpc._control.baselines.box_budget import PAIR_SHIFT, BoxBudget
 from geo_mpc._control.baselines.natural import STEP_S, NaturalDrift
-from geo_mpc._control.baselines.plane import INCLINED_RAD
-from geo_mpc._control.baselines.transfer import (
-    STEERING_S,
+from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
+from geo_mpc._control.scheduling.allocation import (
+    AIM_AHEAD_S,
     Target,
-    book_transfer,
+    burns_for_targets,
     longitude_row,
     longitude_target,
     vector_targets,
 )
-from geo_mpc._control.interface import Decision, Situation
-from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
+from geo_mpc._control.scheduling.bookings import day_end_s
+from geo_mpc._control.scheduling.forecast import INCLINED_RAD, Forecast
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
 from geo_mpc._scenario.thrusters import Thruster
 
-_CLOSE_ENOUGH = 0.005  # Of a north-south burn: what it misses by can wait for the next.
+_CLOSE_ENOUGH = 0.005  # A north-south burn may miss by this fraction, which the next one corrects.
 _CATCH_UP = 3.0  # Daily burns correct at most so many days of drift, as their radial part disturbs longitude.
 
 
@@ -62,13 +61,13 @@ class Classical:
         inclination = situation.offsets[STATE.inclination]
         controlled = bool(self._north_south.thrusters)
         self._natural: NaturalDrift = NaturalDrift(scenario, self._propagator, state, inclination, controlled)
-        first_day = Forecast(scenario, self._propagator, situation, state.time_s + DAY_S)
+        first_day = Forecast(scenario, situation, state.time_s + DAY_S)
         start = first_day.orbit_mean(state.time_s + DAY_S / 2)
-        self._allowance = Allowance(scenario, self._natural, self._north_south, self._east_west, start)
+        self._budget = BoxBudget(scenario, self._natural, self._north_south, self._east_west, start)
 
     def plan(self, situation: Situation) -> Decision:
         self._prepare(situation)
-        allowance = self._allowance
+        budget = self._budget
         now_s = situation.state.time_s
         until_s = day_end_s(now_s)
         day = round(until_s / DAY_S) - 1
@@ -76,10 +75,10 @@ class Classical:
         along = self._east_west.open_days(day)
         if day not in across and day not in along:
             return Decision([], until_s)
-        across_days = self._cycle_days("north_south", self._north_south, across, day, allowance.north_south_days)
-        along_days = self._cycle_days("east_west", self._east_west, along, day, allowance.east_west_days)
-        ahead_s = max(across_days * DAY_S, along_days * DAY_S, STEERING_S) + DAY_S
-        forecast = Forecast(self._scenario, self._propagator, situation, until_s + ahead_s)
+        across_days = self._cycle_days("north_south", self._north_south, across, day, budget.north_south_days)
+        along_days = self._cycle_days("east_west", self._east_west, along, day, budget.east_west_days)
+        ahead_s = max(across_days * DAY_S, along_days * DAY_S, AIM_AHEAD_S) + DAY_S
+        forecast = Forecast(self._scenario, situation, until_s + ahead_s)
         # A day's burns are taken to fall at its middle.
         burn_s = (now_s + until_s) / 2
 
@@ -102,32 +101,28 @@ class Classical:
             self._due["east_west"] = day + along_days
             self._fired["east_west"] = day
             targets += self._drift_targets(forecast, burn_s, along_days * DAY_S)
-            targets += self._eccentricity_targets(
-                forecast, burn_s, along_days * DAY_S, allowance.eccentricity_tolerance
-            )
+            targets += self._eccentricity_targets(forecast, burn_s, along_days * DAY_S, budget.eccentricity_tolerance)
         elif targets:
-            # The split between north and south burns steers eccentricity for nothing.
+            # The split between north and south burns controls eccentricity at no extra cost.
             targets += self._eccentricity_targets(forecast, burn_s, DAY_S, np.inf)
             if day not in along and self._east_west.on_calendar and not self._north_south.electric:
                 targets.append(self._cross_coupling_target(forecast, days_to_next(along, day, 1) * DAY_S))
-        day_plan = DayPlan(self._scenario, situation.burns, now_s, until_s, forecast.shadows_s)
-        book_transfer(day_plan, forecast, situation.thrusters, targets)
-        return Decision(day_plan.booked, until_s)
+        return Decision(burns_for_targets(forecast, targets, now_s, until_s), until_s)
 
     def _cycle_days(self, name: str, axis: Axis, open_days: Array, day: int, cycle_days: int) -> int:
-        """From this day's burns to the next that are scheduled."""
-        if self._goes_on(name, axis, day):
+        """The days from this day's burns to the next that are scheduled."""
+        if self._continues(name, axis, day):
             return self._due[name] - day
-        # Electric thrusters take every chance, unless they were given a cycle.
+        # Electric thrusters use every firing opportunity, unless they were given a cycle.
         given = getattr(self._tuning, f"{name}_days")
         return days_to_next(open_days, day, 1 if axis.electric and not given else cycle_days)
 
-    def _goes_on(self, name: str, axis: Axis, day: int) -> bool:
+    def _continues(self, name: str, axis: Axis, day: int) -> bool:
         """Whether yesterday's burns had only the first part of their window."""
         return self._fired[name] == day - 1 and day < self._due[name] and axis.window_runs_into(day)
 
     def _is_due(self, name: str, axis: Axis, day: int) -> bool:
-        return (not self._waits_for_edge(axis) and day >= self._due[name]) or self._goes_on(name, axis, day)
+        return (not self._waits_for_edge(axis) and day >= self._due[name]) or self._continues(name, axis, day)
 
     def _waits_for_edge(self, axis: Axis) -> bool:
         return self._tuning.trigger == "deadband" and not axis.electric
@@ -137,9 +132,9 @@ class Classical:
         natural = self._natural
         if not self._north_south.thrusters:
             return True
-        if self._allowance.drifts_to_edge:
+        if self._budget.drifts_to_edge:
             path = forecast.offsets(self._watched_s(forecast, forecast.start_s + cycle_s + DAY_S))
-            if np.hypot(*path[:, STATE.inclination].T).max() < self._allowance.edge_rad:
+            if np.hypot(*path[:, STATE.inclination].T).max() < self._budget.edge_rad:
                 return True
         if natural.end_s < self._scenario.duration_s:
             return False
@@ -148,8 +143,8 @@ class Classical:
         now = forecast.offsets(np.array([forecast.start_s]))[:, STATE.inclination]
         reach_rad = np.hypot(*(left - left[:1] + now).T)
         # It starts with room to spare, so that a noisy estimate does not stop and start it.
-        return reach_rad.max(initial=0.0) < self._allowance.inclination_rad * (
-            1.0 if self._coasting or self._allowance.drifts_to_edge else 0.95
+        return reach_rad.max(initial=0.0) < self._budget.inclination_rad * (
+            1.0 if self._coasting or self._budget.drifts_to_edge else 0.95
         )
 
     def _watched_s(self, forecast: Forecast, end_s: float) -> Array:
@@ -157,17 +152,17 @@ class Classical:
 
     def _inclination_leaves(self, forecast: Forecast, end_s: float) -> bool:
         path = forecast.offsets(self._watched_s(forecast, end_s))[:, STATE.inclination]
-        return np.hypot(*path.T).max() > self._allowance.inclination_rad
+        return np.hypot(*path.T).max() > self._budget.inclination_rad
 
     def _longitude_leaves(self, forecast: Forecast, end_s: float) -> bool:
         times_s = self._watched_s(forecast, end_s)
         pushed_rad = np.linspace(0, self._radial_push_rad(forecast.start_s, times_s[-1]), len(times_s))
-        allowance = self._allowance
-        limit_rad = self._allowance.longitude_rad
+        budget = self._budget
+        limit_rad = self._budget.longitude_rad
         if self._waits_for_edge(self._east_west):
             # It must act while there is still room for the burns that correct eccentricity.
-            change = self._eccentricity_change(forecast, forecast.start_s, allowance.east_west_days * DAY_S)
-            limit_rad -= PAIR_SHIFT * max(np.hypot(*change) - allowance.eccentricity_tolerance, 0.0)
+            change = self._eccentricity_change(forecast, forecast.start_s, budget.east_west_days * DAY_S)
+            limit_rad -= PAIR_SHIFT * max(np.hypot(*change) - budget.eccentricity_tolerance, 0.0)
         # Once the figure of eight outgrows the box, only its centre can be kept.
         fits = fits_figure_of_eight(self._scenario, forecast.plane)
         longitude_at = self._scenario.station.longitude_at if fits else "daily_mean"
@@ -178,26 +173,26 @@ class Classical:
 
     def _inclination_change(self, forecast: Forecast, burn_s: float, cycle_s: float) -> Array:
         natural = self._natural
-        allowance = self._allowance
-        target = natural.mean(allowance.inclination, burn_s, burn_s + cycle_s)
+        budget = self._budget
+        target = natural.mean(budget.inclination, burn_s, burn_s + cycle_s)
         change = target - forecast.mean(burn_s, burn_s + cycle_s)[STATE.inclination]
-        if allowance.drifts_to_edge:
-            # Straight back from the edge, which is the least that keeps it inside.
+        if budget.drifts_to_edge:
+            # A change straight back from the edge is the smallest that keeps it inside.
             mean = forecast.mean(burn_s, burn_s + cycle_s)[STATE.inclination]
-            change = mean * min(allowance.edge_rad / np.hypot(*mean) - 1, 0.0)
+            change = mean * min(budget.edge_rad / np.hypot(*mean) - 1, 0.0)
         elif self._waits_for_edge(self._north_south):
             return self._jump(forecast, burn_s, cycle_s, change)
         if self._north_south.electric:
-            most_rad = max(
-                _CATCH_UP * allowance.daily_drift_rad * cycle_s / DAY_S,
-                min(allowance.inclination_rad, INCLINED_RAD) / 10,
+            max_rad = max(
+                _CATCH_UP * budget.daily_drift_rad * cycle_s / DAY_S,
+                min(budget.inclination_rad, INCLINED_RAD) / 10,
             )
-            change *= most_rad / max(np.hypot(*change), most_rad)
+            change *= max_rad / max(np.hypot(*change), max_rad)
         return change
 
     def _jump(self, forecast: Forecast, burn_s: float, cycle_s: float, safe: Array) -> Array:
-        """Across the circle against the secular drift, but no further than lets the next cycle stay inside."""
-        limit_rad = self._allowance.inclination_rad
+        """A change across the circle against the secular drift, but no further than lets the next cycle stay inside."""
+        limit_rad = self._budget.inclination_rad
         drift = self._natural.secular_rates[STATE.inclination]
         target = -self._tuning.overshoot * limit_rad * drift / max(np.hypot(*drift), 1e-30)
         path = forecast.offsets(np.arange(forecast.start_s, burn_s + cycle_s, HOUR_S))[:, STATE.inclination]
@@ -206,32 +201,32 @@ class Classical:
         return jumps[np.argmax(fits)] if fits.any() else safe
 
     def _eccentricity_change(self, forecast: Forecast, burn_s: float, cycle_s: float) -> Array:
-        target = self._natural.mean(self._allowance.eccentricity, burn_s, burn_s + cycle_s)
+        target = self._natural.mean(self._budget.eccentricity, burn_s, burn_s + cycle_s)
         change = target - forecast.mean(burn_s, burn_s + cycle_s)[STATE.eccentricity]
-        return self._allowance.held_eccentricity(burn_s) @ change
+        return self._budget.held_eccentricity(burn_s) @ change
 
     def _eccentricity_targets(
         self, forecast: Forecast, burn_s: float, cycle_s: float, tolerance: float
     ) -> list[Target]:
         change = self._eccentricity_change(forecast, burn_s, cycle_s)
-        held, directions = np.linalg.eigh(self._allowance.held_eccentricity(burn_s))
+        held, directions = np.linalg.eigh(self._budget.held_eccentricity(burn_s))
         rows = np.eye(STATE.size)[STATE.eccentricity]
         return [Target(way @ rows, way @ change, tolerance, weight=10.0) for way in directions.T[held > 0.5]]
 
     def _cross_coupling_target(self, forecast: Forecast, wait_s: float) -> Target:
         """Where east-west burns must wait, the split between north and south burns keeps the parabola centred."""
-        allowance = self._allowance
+        budget = self._budget
         elapsed_s = wait_s + DAY_S / 2
         free_rad = forecast.orbit_mean(forecast.start_s + elapsed_s)[STATE.mean_longitude]
-        target_rad = self._natural.acceleration_radps2 * (allowance.east_west_days * DAY_S) ** 2 / 16
-        tolerance_rad = allowance.mean_longitude_rad / 2
-        return Target(longitude_row(elapsed_s), target_rad - free_rad, tolerance_rad, weight=20.0, steers=False)
+        target_rad = self._natural.acceleration_radps2 * (budget.east_west_days * DAY_S) ** 2 / 16
+        tolerance_rad = budget.mean_longitude_rad / 2
+        return Target(longitude_row(elapsed_s), target_rad - free_rad, tolerance_rad, weight=20.0, trims=False)
 
     def _drift_targets(self, forecast: Forecast, burn_s: float, cycle_s: float) -> list[Target]:
         """Reverse the drift, so that the mean longitude runs through a centred parabola by the next burn."""
         acceleration_radps2 = self._natural.acceleration_radps2
-        room_rad = self._allowance.mean_longitude_rad
-        aim_s = max(cycle_s, STEERING_S)
+        room_rad = self._budget.mean_longitude_rad
+        aim_s = max(cycle_s, AIM_AHEAD_S)
         # A centred parabola of period T starts and ends at  λ'' T² / 16.
         target_rad = acceleration_radps2 * cycle_s**2 / 16
         if self._waits_for_edge(self._east_west):
@@ -239,7 +234,7 @@ class Classical:
             now_rad = forecast.orbit_mean(burn_s)[STATE.mean_longitude]
             drift_radps = reversed_drift_radps(acceleration_radps2, now_rad, self._tuning.overshoot * room_rad)
             reached_rad = now_rad + drift_radps * aim_s + acceleration_radps2 * aim_s**2 / 2
-            # Near a point of balance the acceleration is too weak to carry it away from the edge.
+            # Near an equilibrium longitude the acceleration is too weak to carry it away from the edge.
             lingers = abs(acceleration_radps2) * aim_s**2 / 2 < room_rad and reached_rad * now_rad > 0
             target_rad = 0.0 if lingers else float(np.clip(reached_rad, -room_rad, room_rad))
         else:
@@ -252,10 +247,10 @@ class Classical:
             free_rad += self._radial_push_rad(forecast.start_s + day_s, burn_s + aim_s)
         # A fast drift cannot wait for the hour that suits eccentricity.
         tonight_rad = forecast.offsets(np.array([forecast.start_s + day_s]))[0, STATE.mean_longitude]
-        slack_rad = max(room_rad, self._allowance.longitude_rad / 2)
+        slack_rad = max(room_rad, self._budget.longitude_rad / 2)
         return [
             longitude_target(day_s / 2, aim_s, target_rad - free_rad, repeats),
-            Target(longitude_row(day_s), -tonight_rad, slack_rad, weight=5.0, steers=False),
+            Target(longitude_row(day_s), -tonight_rad, slack_rad, weight=5.0, trims=False),
         ]
 
     def _radial_push_rad(self, start_s: float, end_s: float) -> float:
@@ -263,6 +258,6 @@ class Classical:
         natural = self._natural
         if self._coasting or not self._north_south.electric:
             return 0.0
-        corrected = self._allowance.inclination - (natural.path - natural.daily)[:, STATE.inclination]
+        corrected = self._budget.inclination - (natural.path - natural.daily)[:, STATE.inclination]
         first, last = np.searchsorted(natural.times_s, [start_s, end_s]) + round(DAY_S / 2 / STEP_S)
         return self._north_south.radial_share * float(np.hypot(*np.diff(corrected[first : last + 1], axis=0).T).sum())

@@ -1,4 +1,4 @@
-"""The quadratic programme of Losa (2007): least integral of thrust squared, in a box that narrows ahead."""
+"""The quadratic programme of Losa (2007): minimum integral of thrust squared, in a box that narrows ahead."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,16 @@ from scipy import sparse
 
 from geo_mpc._control.baselines.authority import Axis, planning_limits_rad, refusal
 from geo_mpc._control.baselines.hill import angle_rows
-from geo_mpc._control.baselines.profile import Profile, most_push_mps2, step_edges_s, step_effects
+from geo_mpc._control.baselines.steps import step_edges_s, step_effects
 from geo_mpc._control.interface import Situation
+from geo_mpc._control.scheduling.profile import max_accelerations_mps2, schedule_burns
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._core.errors import SolverError
 from geo_mpc._core.solvers.through_cvxpy import solve_problem
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.state import STATE
+from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._registry import MODELS
 from geo_mpc.models._response import propagated
@@ -23,10 +25,10 @@ from geo_mpc.models._transitions import Transitions
 
 # Units of the programme: about a day's drift, and the acceleration that undoes it in a day.
 OFFSET_UNIT = 1e-4
-PUSH_UNIT_MPS2 = OFFSET_UNIT * GEO_SPEED_MPS / DAY_S
-_SLACK_PRICE = 1e3
+THRUST_UNIT_MPS2 = OFFSET_UNIT * GEO_SPEED_MPS / DAY_S
+_SLACK_WEIGHT = 1e3
 _SIDES = 6  # Pairs of parallel sides of the polygon that stands for a circle.
-_MOST_STEPS = 3000
+_MAX_STEPS = 3000
 
 
 @dataclass(frozen=True)
@@ -40,23 +42,26 @@ class Horizon:
 
     @classmethod
     def of(cls, scenario: Scenario, step_days: float | None, narrowing: float) -> "Horizon":
-        """Losa's (2007) unless the scenario says otherwise, but always reaching past the next chance to fire."""
+        """That of Losa (2007) unless the scenario says otherwise. It always covers the next firing opportunity."""
         tuning = scenario.controller
         thrusters = scenario.thrusters
         every_days = max(axis(scenario, thrusters).every_days for axis in (Axis.north_south, Axis.east_west))
         fixed = tuning.horizon == "fixed"
-        least_days = every_days + 1 if every_days > 1 else 0
+        min_days = every_days + 1 if every_days > 1 else 0
         days = tuning.horizon_days or (1.0 if fixed else max(5.0, every_days + 3.0, tuning.replan_days or 0))
         flown_days = days if fixed else tuning.replan_days or min(days, 1.0)
-        if days < least_days:
+        if days < min_days:
             reason = f"must look past the next day on which the rules let it fire, but looks {days:g} days ahead"
-            raise refusal(scenario, reason, f"Use a receding horizon of at least {least_days} days.")
+            raise refusal(scenario, reason, f"Use a receding horizon of at least {min_days} days.")
         if flown_days > days:
             raise refusal(scenario, "cannot fly more than it has planned", "Lower controller.replan_days.")
         step_days = step_days or (0.01 if days <= 1 else 0.02 if days <= 5 else 0.04)
-        if days / step_days > _MOST_STEPS:
-            raise refusal(scenario, f"takes {_MOST_STEPS} steps a plan at most", "Shorten controller.horizon_days.")
+        if days / step_days > _MAX_STEPS:
+            raise refusal(scenario, f"takes {_MAX_STEPS} steps a plan at most", "Shorten controller.horizon_days.")
         return cls(days * DAY_S, flown_days * DAY_S, step_days * DAY_S, narrowing)
+
+    def edges_s(self, now_s: float) -> Array:
+        return step_edges_s(now_s, now_s + self.length_s + 1e-3, self.step_s)
 
     def until_s(self, now_s: float) -> float:
         """When the next plan is due. A failure does not put the plans out of step with the days."""
@@ -74,24 +79,24 @@ class EnergyProgramme:
         self._situation = situation
         self._horizon = horizon
         state = situation.state
-        self.edges_s = edges_s = step_edges_s(state.time_s, state.time_s + horizon.length_s + 1e-3, horizon.step_s)
+        self.edges_s = edges_s = horizon.edges_s(state.time_s)
         model = MODELS[scenario.controller.model](propagator, scenario.station.longitude_rad, state.mass_kg)
         transitions = Transitions(model, edges_s)
         self.phase_rad = model.phase_rad(edges_s)
         self.shadows_s = transitions.eclipses_s[:, [0, 3]]
         x0 = model.offsets(edges_s[:1], state.elements[None])[0]
-        self._coast = (transitions.free_response(x0, edges_s) + self._standing())[1:]
+        self._coast = (transitions.free_response(x0, edges_s) + self._committed_response())[1:]
         C, c = model.outputs(edges_s[1:])
         self._coast_angles = np.vecdot(C[:, :2], self._coast[:, None]) + c[:, :2]
-        self.most_mps2 = most_push_mps2(scenario, situation, edges_s, self.shadows_s)
+        self.max_mps2 = max_accelerations_mps2(scenario, situation, edges_s, self.shadows_s)
         if not windows:
-            self.most_mps2[:] = [thruster.thrust_n / state.mass_kg for thruster in situation.thrusters]
+            self.max_mps2[:] = [thruster.thrust_n / state.mass_kg for thruster in situation.thrusters]
         self.directions = np.array([thruster.direction_rtn for thruster in situation.thrusters]).T
-        self.push = cp.Variable(self.most_mps2.size)
+        self.thrust = cp.Variable(self.max_mps2.size)
         """By step, then by thruster."""
 
-    def _standing(self) -> Array:
-        """What the burns that stand add at each edge."""
+    def _committed_response(self) -> Array:
+        """What the committed burns add at each edge."""
         situation = self._situation
         edges_s = self.edges_s
         directions = {thruster.name: thruster.direction_rtn for thruster in self._scenario.thrusters}
@@ -122,38 +127,47 @@ class EnergyProgramme:
         width = 1 - self._horizon.narrowing * (self.edges_s[1:] - self.edges_s[0]) / self._horizon.length_s
         return np.hstack(rows), np.hstack(values), np.outer(width, np.concatenate(limits))
 
-    def solve(self, change: cp.Expression, motion: list[cp.Constraint], solvers: list[str]) -> Profile:
-        """`change` is what thrust adds to the offsets, node by node, under the constraints of `motion`.
+    def solve(self, change: cp.Expression, motion: list[cp.Constraint], solvers: list[str]) -> Array:
+        """The optimal acceleration, by step and thruster.
 
-        A solver that stalls is struck from `solvers`, as it would on the next plans too.
+        `change` is what thrust adds to the offsets, node by node, under the constraints of `motion`. A solver that
+        stalls is removed from `solvers`, because it would stall on the next plans too.
         """
         rows, values, limits = self._limits()
         # The box is soft, so that there is a plan from any state.
         slack = cp.Variable(limits.size)
         reached = blocks(rows) @ change + values.ravel() / OFFSET_UNIT - slack
         room = limits.ravel() / OFFSET_UNIT
-        # min Σ u[k]² Δt[k] + price Σ slack²,  with  0 ≤ u ≤ u_max  and  |C x[k] + c[k] - slack| ≤ bound[k].
+        # min Σ u[k]² Δt[k] + weight Σ slack²,  with  0 ≤ u ≤ u_max  and  |C x[k] + c[k] - slack| ≤ bound[k].
         steps = np.diff(self.edges_s) / self._horizon.step_s
-        energy = cp.sum(cp.multiply(np.repeat(steps, self.most_mps2.shape[1]), cp.square(self.push)))
+        energy = cp.sum(cp.multiply(np.repeat(steps, self.max_mps2.shape[1]), cp.square(self.thrust)))
         bounds = [
-            self.push >= 0,
-            self.push <= self.most_mps2.ravel() / PUSH_UNIT_MPS2,
+            self.thrust >= 0,
+            self.thrust <= self.max_mps2.ravel() / THRUST_UNIT_MPS2,
             reached <= room,
             reached >= -room,
         ]
-        price = _SLACK_PRICE / min(room.min(), 0.5) ** 2
-        # Far outside the box, the full price can be too steep for a solver's arithmetic.
+        weight = _SLACK_WEIGHT / min(room.min(), 0.5) ** 2
+        # Far outside the box, the full penalty can make the problem too ill-conditioned for a solver.
         for softer in (1.0, 1e-3, 1e-6):
-            problem = cp.Problem(cp.Minimize(energy + softer * price * cp.sum_squares(slack)), motion + bounds)
+            problem = cp.Problem(cp.Minimize(energy + softer * weight * cp.sum_squares(slack)), motion + bounds)
             try:
                 del solvers[: solvers.index(solve_problem(problem, solvers))]
             except SolverError:
                 del solvers[:-1]
                 continue
-            push_mps2 = self.push.value.reshape(self.most_mps2.shape) * PUSH_UNIT_MPS2
-            return Profile(self._situation.thrusters, self.edges_s, np.clip(push_mps2, 0, self.most_mps2))
+            thrust_mps2 = self.thrust.value.reshape(self.max_mps2.shape) * THRUST_UNIT_MPS2
+            return np.clip(thrust_mps2, 0, self.max_mps2)
         day = self.edges_s[0] / DAY_S
         raise SolverError(f"{solvers[0]} found no plan on day {day:.1f} ({problem.status}). Try a wider box, or mpc.")
+
+    def burns(self, thrust_mps2: Array, until_s: float) -> list[Burn]:
+        """Legal burns for the part of a solution that is flown."""
+        count = np.count_nonzero(self.edges_s[:-1] < until_s)
+        names = [thruster.name for thruster in self._situation.thrusters]
+        by_thruster_mps2 = dict(zip(names, thrust_mps2[:count].T, strict=True))
+        edges_s = np.minimum(self.edges_s[: count + 1], until_s)
+        return schedule_burns(self._scenario, self._situation, edges_s, by_thruster_mps2)
 
 
 def blocks(matrices: Array) -> sparse.csr_array:

@@ -11,11 +11,10 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from geo_mpc._control.baselines.authority import refusal, require_authority
-from geo_mpc._control.baselines.energy import OFFSET_UNIT, PUSH_UNIT_MPS2, EnergyProgramme, Horizon, blocks
-from geo_mpc._control.baselines.forecast import Forecast
+from geo_mpc._control.baselines.energy import OFFSET_UNIT, THRUST_UNIT_MPS2, EnergyProgramme, Horizon, blocks
 from geo_mpc._control.baselines.hill import CLOHESSY_WILTSHIRE, to_hill
-from geo_mpc._control.baselines.profile import Profile, can_throttle, matching_pulses
 from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.scheduling.profile import can_throttle
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M, GEO_SPEED_MPS
 from geo_mpc._physics.forces.gravity import gravity_potential
@@ -42,16 +41,12 @@ class Flatness:
         scenario = self._scenario
         state = situation.state
         until_s = self._horizon.until_s(state.time_s)
-        throttled = can_throttle(scenario, situation.thrusters, self._horizon.step_s)
-        # Pulses can avoid what the rules close, which smooth outputs do poorly.
-        profile = self._solve(EnergyProgramme(scenario, self._propagator, situation, self._horizon, windows=throttled))
-        if throttled:
-            return Decision(profile.throttled(state.mass_kg, min(until_s, scenario.duration_s)), until_s)
-        forecast = Forecast(scenario, self._propagator, situation, until_s)
-        burns = matching_pulses(scenario, situation, forecast, profile.edges_s, profile.rtn_mps2, until_s)
-        return Decision(burns, until_s)
+        throttled = can_throttle(scenario, situation.thrusters, self._horizon.edges_s(state.time_s))
+        # Smooth outputs cannot avoid closed periods well, so that is left to the pulses where there are any.
+        programme = EnergyProgramme(scenario, self._propagator, situation, self._horizon, windows=throttled)
+        return Decision(programme.burns(self._solve(programme), until_s), until_s)
 
-    def _solve(self, programme: EnergyProgramme) -> Profile:
+    def _solve(self, programme: EnergyProgramme) -> Array:
         turned = EARTH_RATE_RADPS * (programme.edges_s - programme.edges_s[0])
         pieces = max(round(self._horizon.length_s / DAY_S * self._tuning.knots_per_day), 2)
         knots = np.pad(np.linspace(0, turned[-1], pieces + 1), _DEGREE, mode="edge")
@@ -73,8 +68,8 @@ class Flatness:
         offsets = blocks(np.linalg.inv(to_hill(programme.phase_rad[1:]))) @ hill
 
         weights = cp.Variable(thrust.shape[1])
-        given = _each(np.eye(len(mean_value)), programme.directions * PUSH_UNIT_MPS2 / (_UNIT_MPS2 * OFFSET_UNIT))
-        return programme.solve(offsets @ weights, [thrust @ weights == given @ programme.push], [cp.CLARABEL])
+        given = _each(np.eye(len(mean_value)), programme.directions * THRUST_UNIT_MPS2 / (_UNIT_MPS2 * OFFSET_UNIT))
+        return programme.solve(offsets @ weights, [thrust @ weights == given @ programme.thrust], [cp.CLARABEL])
 
 
 def _each(samples: Array, matrix: Array) -> sparse.csr_array:

@@ -14,16 +14,22 @@ from geo_mpc._control.baselines.authority import (
     refusal,
     require_authority,
 )
-from geo_mpc._control.baselines.day_plan import DayPlan, day_end_s
-from geo_mpc._control.baselines.forecast import Forecast
-from geo_mpc._control.baselines.transfer import STEERING_S, Target, book_transfer, longitude_target, vector_targets
 from geo_mpc._control.interface import Decision, Situation
+from geo_mpc._control.scheduling.allocation import (
+    AIM_AHEAD_S,
+    Target,
+    burns_for_targets,
+    longitude_target,
+    vector_targets,
+)
+from geo_mpc._control.scheduling.bookings import day_end_s
+from geo_mpc._control.scheduling.forecast import Forecast
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.scenario import Scenario, nominal_propagator
+from geo_mpc._scenario.scenario import Scenario
 
 _MEAN_LONGITUDE = slice(STATE.mean_longitude, None)
-_DAILY_ECCENTRICITY = 9e-5  # What the Earth's bulge and the tides add to the mean.
+_DAILY_ECCENTRICITY = 9e-5  # The Earth's oblateness, the Sun and the Moon add this to the mean eccentricity.
 
 
 class Lyapunov:
@@ -31,7 +37,6 @@ class Lyapunov:
         require_authority(scenario, daily=False)
         self._scenario = scenario
         self._tuning = scenario.controller.lyapunov
-        self._propagator = nominal_propagator(scenario)
         east_west = Axis.east_west(scenario, scenario.thrusters)
         every_days = east_west.every_days
         north_south = Axis.north_south(scenario, scenario.thrusters)
@@ -59,8 +64,8 @@ class Lyapunov:
             return Decision([], until_s)
         across_s = days_to_next(across, day, 1) * DAY_S
         along_s = days_to_next(along, day, 1) * DAY_S
-        aim_s = max(along_s, STEERING_S)
-        forecast = Forecast(scenario, self._propagator, situation, now_s + max(across_s, along_s) + DAY_S)
+        aim_s = max(along_s, AIM_AHEAD_S)
+        forecast = Forecast(scenario, situation, now_s + max(across_s, along_s) + DAY_S)
 
         targets: list[Target] = []
         if day in across:
@@ -73,9 +78,7 @@ class Lyapunov:
                 targets.append(longitude_target(DAY_S / 2, aim_s, steps * target.change, steps))
         if targets:
             targets += self._law(forecast, STATE.eccentricity, 0.0, along_s, tolerance=np.inf)
-        day_plan = DayPlan(scenario, situation.burns, now_s, until_s, forecast.shadows_s)
-        book_transfer(day_plan, forecast, situation.thrusters, targets)
-        return Decision(day_plan.booked, until_s)
+        return Decision(burns_for_targets(forecast, targets, now_s, until_s), until_s)
 
     def _law(
         self, forecast: Forecast, part: slice, limit: float, step_s: float, forced: bool = False, tolerance: float = 0.0

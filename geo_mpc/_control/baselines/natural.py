@@ -1,4 +1,4 @@
-"""What nature does to a satellite at the station, split by period."""
+"""The effect of the natural forces on a satellite at the station, split by period."""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -53,7 +53,7 @@ class NaturalDrift:
         self.yearly = month - self.secular
         self.secular_rates = (self.secular[-1] - self.secular[0]) / (self.times_s[-1] - self.times_s[0])
         self.acceleration_radps2 = float(DRIFT_RADPS * self.secular_rates[STATE.semi_major_axis])
-        """Of the mean longitude."""
+        """The secular acceleration of the mean longitude."""
         angles = np.vecdot(angle_rows(self.phase_rad), self.daily[:, None])
         self.tide_rad = abs(angles[self.within]).max(axis=0)
         """How far the daily terms move longitude and latitude."""
@@ -70,8 +70,8 @@ class NaturalDrift:
         bulges_rad = path_rad[half:-half] - (path_rad[: -2 * half] + path_rad[2 * half :]) / 2
         return float(np.ptp(bulges_rad) / 2)
 
-    def reach(self, vectors: Array, cycle_s: float | None = None) -> float:
-        """The largest of the vectors or, with a cycle, the furthest that they stray from their mean over one."""
+    def amplitude(self, vectors: Array, cycle_s: float | None = None) -> float:
+        """The largest of the vectors or, with a cycle, their largest deviation from their mean over one."""
         if cycle_s is None:
             return float(np.hypot(*vectors[self.within].T).max())
         lags = np.unique(np.linspace(1, min(cycle_s, _BEYOND_S) / STEP_S, 8).astype(int))
@@ -80,7 +80,7 @@ class NaturalDrift:
         return max(float(np.hypot(*move.T).max()) for move in moves) / 2
 
     def mean(self, rows: Array, start_s: float, end_s: float) -> Array:
-        """Of rows that are given at `times_s`."""
+        """The mean of rows that are given at `times_s`."""
         first, last = np.minimum(np.searchsorted(self.times_s, [start_s, end_s]), len(rows) - 1)
         return rows[first : max(last, first + 1)].mean(axis=0)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geo_mpc._control.scheduling.forecast import INCLINED_RAD
 from geo_mpc._core.arrays import Array
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.state import STATE
@@ -11,12 +12,9 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import StatePath, on_station, path_through
 from geo_mpc.models._natural import natural_inclination
 
-# Below this, the equator's own equations serve, and a latitude box is crossed within the year.
-INCLINED_RAD = math.radians(0.5)
 
-
-def most_inclination_rad(scenario: Scenario) -> float:
-    """What the station allows, which is infinite if the plane is free."""
+def max_inclination_rad(scenario: Scenario) -> float:
+    """The inclination that the station allows, which is infinite if the plane is free."""
     return math.radians(scenario.station._most_inclination_deg)
 
 
@@ -24,17 +22,17 @@ def expected_plane(
     scenario: Scenario, propagator: Propagator, start_s: float, end_s: float, first: Array, controlled: bool
 ) -> StatePath:
     """A circular orbit at the station, in the plane that the satellite will drift through or be held in."""
-    most_rad = most_inclination_rad(scenario) if controlled else math.inf
-    if most_rad < INCLINED_RAD:
+    max_rad = max_inclination_rad(scenario) if controlled else math.inf
+    if max_rad < INCLINED_RAD:
         return on_station
     times_s, inclination = natural_inclination(propagator, scenario.station.longitude_rad, start_s, end_s, first)
     states = np.zeros((len(times_s), STATE.size))
-    states[:, STATE.inclination] = kept_within(inclination, 2 * math.tan(most_rad / 2) if controlled else math.inf)
+    states[:, STATE.inclination] = kept_within(inclination, 2 * math.tan(max_rad / 2) if controlled else math.inf)
     return path_through(times_s, states)
 
 
 def kept_within(path: Array, radius: float) -> Array:
-    """A vector that drifts like `path`, but is pushed straight back whenever it passes the radius."""
+    """A vector that drifts like `path`, but is pushed straight back whenever it exceeds the radius."""
     kept = np.empty_like(path)
     pushed = np.zeros(2)
     for k, free in enumerate(path):

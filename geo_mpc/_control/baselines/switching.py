@@ -1,4 +1,4 @@
-"""Losa's (2007) switching times: the centre and length of one pulse a thruster, for least propellant."""
+"""Losa's (2007) switching times: the centre and length of one pulse per thruster, for minimum propellant."""
 
 import itertools
 from functools import cache
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from geo_mpc._control.baselines.day_plan import DayPlan, DayPulse
-from geo_mpc._control.baselines.transfer import leverages, state_targets
+from geo_mpc._control.scheduling.allocation import max_sensitivities, state_targets
+from geo_mpc._control.scheduling.bookings import Bookings, PulseRequest
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
 from geo_mpc._physics.trajectory import State
@@ -17,7 +17,7 @@ _MET_MPS = 1e-3
 
 
 class _Optimum(NamedTuple):
-    pulses: list[DayPulse]
+    pulses: list[PulseRequest]
     cost: float
     miss_mps: float
 
@@ -62,35 +62,35 @@ def _solver(count: int) -> ca.Function:
 
 
 def best_switching(
-    day_plan: DayPlan, guess: list[DayPulse], change: Array, state: State, phase_rad: float
-) -> list[DayPulse]:
-    """Pulses that make the change as nearly as they can. It is referred back to the state's time and phase.
+    bookings: Bookings, guess: list[PulseRequest], change: Array, state: State, phase_rad: float
+) -> list[PulseRequest]:
+    """Pulses that make the change as nearly as they can. It is propagated back to the state's time and phase.
 
-    The optimum is local, so where it misses, the weaker pulses start again from other hours. The guess stands
+    The optimum is local, so where it misses, the weaker pulses start again from other hours. The guess is kept
     if the solver never converges.
     """
     ranked = sorted(guess, key=lambda pulse: pulse.on_s * pulse.thruster.thrust_n)
     weak = ranked[: len(ranked) // 2]
     strong = ranked[len(ranked) // 2 :]
-    span_s = day_plan.end_s - day_plan.start_s
+    span_s = bookings.end_s - bookings.start_s
     best = _Optimum(guess, np.inf, np.inf)
     for turn in (0, 0.5, 0.25, 0.75) if span_s > 0 else ():
-        centres_s = [day_plan.start_s + (p.centre_s - day_plan.start_s + turn * span_s) % span_s for p in weak]
+        centres_s = [bookings.start_s + (p.centre_s - bookings.start_s + turn * span_s) % span_s for p in weak]
         moved = [
-            DayPulse(pulse.thruster, centre_s, pulse.on_s) for pulse, centre_s in zip(weak, centres_s, strict=True)
+            PulseRequest(pulse.thruster, centre_s, pulse.on_s) for pulse, centre_s in zip(weak, centres_s, strict=True)
         ]
-        best = min(best, _optimum(day_plan, moved + strong, change, state, phase_rad), key=lambda found: found.cost)
+        best = min(best, _optimum(bookings, moved + strong, change, state, phase_rad), key=lambda found: found.cost)
         if best.miss_mps < _MET_MPS:
             break
     return best.pulses
 
 
-def _optimum(day_plan: DayPlan, guess: list[DayPulse], change: Array, state: State, phase_rad: float) -> _Optimum:
+def _optimum(bookings: Bookings, guess: list[PulseRequest], change: Array, state: State, phase_rad: float) -> _Optimum:
     """Each pulse stays in the free span nearest to its guess."""
     pulses = []
     spans_s = []
     for pulse in sorted(guess, key=lambda pulse: pulse.centre_s):
-        if len(free := day_plan.free_spans(pulse.thruster)):
+        if len(free := bookings.free_spans(pulse.thruster)):
             pulses.append(pulse)
             spans_s.append(free[np.argmin(abs(np.clip(pulse.centre_s, *free.T) - pulse.centre_s))])
     if not pulses:
@@ -98,34 +98,34 @@ def _optimum(day_plan: DayPlan, guess: list[DayPulse], change: Array, state: Sta
     thrusters = [pulse.thruster for pulse in pulses]
     count = len(pulses)
     opens, closes = (np.array(spans_s).T - state.time_s) * EARTH_RATE_RADPS
-    push_mps2 = np.array([thruster.thrust_n for thruster in thrusters]) / state.mass_kg
-    targets = state_targets(change, day_plan.end_s - state.time_s)
-    scales = 1 / leverages(targets, phase_rad, day_plan.start_s - state.time_s)
+    thrust_mps2 = np.array([thruster.thrust_n for thruster in thrusters]) / state.mass_kg
+    targets = state_targets(change, bookings.end_s - state.time_s)
+    scales = 1 / max_sensitivities(targets, phase_rad, bookings.start_s - state.time_s)
     rows = scales[:, None] * [target.row for target in targets]
     wanted = scales * [target.change for target in targets]
     exhausts_mps = np.array([thruster.exhaust_mps for thruster in thrusters])
     costs = np.append(exhausts_mps.min() / exhausts_mps, [target.weight for target in targets])
     directions = np.ravel([thruster.direction_rtn for thruster in thrusters])
     known = np.concatenate(
-        [[phase_rad], rows.T.ravel() / GEO_SPEED_MPS, costs, directions, EARTH_RATE_RADPS / push_mps2]
+        [[phase_rad], rows.T.ravel() / GEO_SPEED_MPS, costs, directions, EARTH_RATE_RADPS / thrust_mps2]
     )
     gaps = [
-        EARTH_RATE_RADPS * day_plan.timetable.gap_s(a.name, b.name) for a, b in itertools.combinations(thrusters, 2)
+        EARTH_RATE_RADPS * bookings.timetable.gap_s(a.name, b.name) for a, b in itertools.combinations(thrusters, 2)
     ]
     lowest = np.concatenate([wanted, opens, np.full(count, -np.inf), gaps])
     highest = np.concatenate([wanted, np.full(count, np.inf), closes, np.full(len(gaps), np.inf)])
 
-    least_mps = np.zeros(count)
-    most_mps = push_mps2 * [min(t.longest_on_s, day_plan.firing_left_s(t)) for t in thrusters]
-    shortest_mps = push_mps2 * [0.0 if t.throttle else t.min_on_s for t in thrusters]
+    min_mps = np.zeros(count)
+    max_mps = thrust_mps2 * [min(t.longest_on_s, bookings.firing_left_s(t, bookings.start_s)) for t in thrusters]
+    shortest_mps = thrust_mps2 * [0.0 if t.throttle else t.min_on_s for t in thrusters]
     centres = [(pulse.centre_s - state.time_s) * EARTH_RATE_RADPS for pulse in pulses]
-    point = np.concatenate([centres, push_mps2 * [pulse.on_s for pulse in pulses], np.zeros(12)])
+    point = np.concatenate([centres, thrust_mps2 * [pulse.on_s for pulse in pulses], np.zeros(12)])
     solver = _solver(count)
     cost = np.inf
     miss_mps = np.inf
     for _ in range(count + 1):
-        low = np.concatenate([opens, least_mps, np.zeros(12)])
-        high = np.concatenate([closes, most_mps, np.full(12, np.inf)])
+        low = np.concatenate([opens, min_mps, np.zeros(12)])
+        high = np.concatenate([closes, max_mps, np.full(12, np.inf)])
         point = solver(x0=point, p=known, lbx=low, ubx=high, lbg=lowest, ubg=highest)["x"].full().ravel()
         if not solver.stats()["success"]:
             break
@@ -135,12 +135,13 @@ def _optimum(day_plan: DayPlan, guess: list[DayPulse], change: Array, state: Sta
         miss_mps = float(misses_mps.max())
         times_s = state.time_s + point[:count] / EARTH_RATE_RADPS
         pulses = [
-            DayPulse(*each) for each in zip(thrusters, times_s.tolist(), (sizes_mps / push_mps2).tolist(), strict=True)
+            PulseRequest(*each)
+            for each in zip(thrusters, times_s.tolist(), (sizes_mps / thrust_mps2).tolist(), strict=True)
         ]
         short = (sizes_mps > 1e-6) & (sizes_mps < shortest_mps - 1e-6)
         if not short.any():
             break
         dropped = short & (sizes_mps < shortest_mps / 2)
-        least_mps = np.where(short & ~dropped, shortest_mps, least_mps)
-        most_mps = np.where(dropped, 0.0, most_mps)
+        min_mps = np.where(short & ~dropped, shortest_mps, min_mps)
+        max_mps = np.where(dropped, 0.0, max_mps)
     return _Optimum(pulses, cost, miss_mps)

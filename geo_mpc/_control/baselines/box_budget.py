@@ -4,25 +4,26 @@ import numpy as np
 
 from geo_mpc._control.baselines.authority import Axis, inclination_limit_rad, planning_limits_rad
 from geo_mpc._control.baselines.natural import NaturalDrift
-from geo_mpc._control.baselines.plane import INCLINED_RAD, kept_within
-from geo_mpc._control.baselines.transfer import STEERING_S
+from geo_mpc._control.baselines.plane import kept_within
 from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
+from geo_mpc._control.scheduling.allocation import AIM_AHEAD_S
+from geo_mpc._control.scheduling.forecast import INCLINED_RAD
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR_S
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._outputs import figure_of_eight_rad
 
-_EASING_S = 60 * DAY_S
-_LONGEST_DAYS = {"north_south": 28, "east_west": 14}
+_BLEND_S = 60 * DAY_S
+_MAX_CYCLE_DAYS = {"north_south": 28, "east_west": 14}
 # Two opposed burns that correct eccentricity also shift longitude, by the drift in the half day between them.
 PAIR_SHIFT = 3 * np.pi / 4  # Radians of mean longitude for each unit of eccentricity.
 _EFFICIENT_BURN_S = 3 * HOUR_S
 _STEADY_NODE_RAD = np.radians(1.0)  # At less inclination, the line of nodes can turn by a radian in a year.
 
 
-class Allowance:
-    """Room goes first to what must have it, and then to periodic motions, which are cheaper left alone.
+class BoxBudget:
+    """The box is allotted first to unavoidable motions, and then to periodic ones, which are cheaper uncontrolled.
 
     The path of the eccentricity vector that this leaves is the circle of a Sun-pointing perigee. That of
     inclination keeps its half-yearly swing, so that burns oppose only the secular drift.
@@ -31,7 +32,7 @@ class Allowance:
     def __init__(
         self, scenario: Scenario, natural: NaturalDrift, north_south: Axis, east_west: Axis, start: Array
     ) -> None:
-        """`start` holds the mean offsets from which the targets ease in."""
+        """`start` holds the mean offsets from which the targets start, before they blend into their steady paths."""
         self._scenario = scenario
         self._natural = natural
         self._start = start
@@ -41,8 +42,8 @@ class Allowance:
         self.inclination_rad = inclination_limit_rad(scenario, latitude_rad)
         self.north_south_days = tuning.north_south_days or self._north_south_days(north_south)
         self.drifts_to_edge = self.inclination_rad > INCLINED_RAD
-        """Whether the circle is too wide to cross, so that inclination is only kept from passing its edge."""
-        self.daily_drift_rad = 2 * natural.reach((natural.path - natural.daily)[:, STATE.inclination], DAY_S)
+        """Whether the circle is too wide to cross, so that inclination is only kept inside its edge."""
+        self.daily_drift_rad = 2 * natural.amplitude((natural.path - natural.daily)[:, STATE.inclination], DAY_S)
         self.inclination, self.edge_rad = self._inclination_target()
 
         # Where the figure of eight cannot fit, no plan holds the box, and its centre is kept instead.
@@ -58,19 +59,19 @@ class Allowance:
         parabola_rad = acceleration_radps2 * (cycle_s + DAY_S) ** 2 / 16
         # The radial part of each north-south burn moves mean longitude, and eccentricity half as far.
         shift_rad = abs(north_south.radial_share) * self.daily_drift_rad * self.north_south_days
-        fixed_rad = natural.tide_rad[0] + natural.wobble_rad(max(cycle_s, STEERING_S)) + shift_rad + figure_rad
+        fixed_rad = natural.tide_rad[0] + natural.wobble_rad(max(cycle_s, AIM_AHEAD_S)) + shift_rad + figure_rad
         # Longitude swings by twice the eccentricity each day, but its daily mean does not.
         swing = 0.0 if longitude_at == "daily_mean" else 2.0
         reversal_radps = acceleration_radps2 * cycle_s
         if tuning.trigger == "deadband" and not east_west.electric:
-            free = natural.reach(self._held(natural.monthly + natural.yearly))
+            free = natural.amplitude(self._held(natural.monthly + natural.yearly))
             spare_rad = max(self.longitude_rad - fixed_rad - swing * free, 0.0)
             reversal_radps = max(reversal_radps, 4 * np.sqrt(acceleration_radps2 * spare_rad))
         # The burn that reverses the drift moves eccentricity too:  Δe = 2/3 Δλ' / n.
         self.eccentricity_tolerance = max(2 / 3 * reversal_radps / EARTH_RATE_RADPS, shift_rad / 4)
         room = (self.longitude_rad - fixed_rad - parabola_rad) / swing if swing else np.inf
         if (cap := scenario.station.max_eccentricity) is not None:
-            room = min(room, 0.98 * cap - natural.reach(natural.daily[:, STATE.eccentricity]) - shift_rad / 2)
+            room = min(room, 0.98 * cap - natural.amplitude(natural.daily[:, STATE.eccentricity]) - shift_rad / 2)
         room -= self.eccentricity_tolerance
         parts = [self._held(part) for part in (natural.monthly, natural.yearly, natural.secular)]
         first = self._projections[0] @ start[STATE.eccentricity]
@@ -104,13 +105,13 @@ class Allowance:
         """The target at the natural drift's times, and the radius that it keeps within."""
         natural = self._natural
         cycle_s = (self.north_south_days + 1) * DAY_S
-        room = self.inclination_rad - natural.reach(natural.daily[:, STATE.inclination])
+        room = self.inclination_rad - natural.amplitude(natural.daily[:, STATE.inclination])
         first = self._start[STATE.inclination]
         if not self.drifts_to_edge:
             parts = [part[:, STATE.inclination] for part in (natural.monthly, natural.yearly, natural.secular)]
             return self._path(parts, first, room, cycle_s)[0], room
         free = (natural.path - natural.daily)[:, STATE.inclination]
-        edge_rad = room - 2 * natural.reach(free, cycle_s)
+        edge_rad = room - 2 * natural.amplitude(free, cycle_s)
         return kept_within(first + free - free[0], edge_rad), edge_rad
 
     def _east_west_days(self, axis: Axis) -> int:
@@ -131,7 +132,7 @@ class Allowance:
 
     @staticmethod
     def _cycles(axis: Axis, name: str) -> Array:
-        longest = axis.every_days if axis.electric else max(_LONGEST_DAYS[name], axis.every_days)
+        longest = axis.every_days if axis.electric else max(_MAX_CYCLE_DAYS[name], axis.every_days)
         return np.arange(axis.every_days, longest + 1, axis.every_days)
 
     def _path(
@@ -139,21 +140,23 @@ class Allowance:
     ) -> tuple[Array, float]:
         """The target for a vector at the natural drift's times, and the room that it takes.
 
-        `parts` are its monthly, yearly and secular motions. Each runs free between burns, and `weight` is the room
-        taken for each unit that it strays.
+        `parts` are its monthly, yearly and secular motions. Each is uncontrolled between burns, and `weight` is
+        the room taken for each unit of its deviation.
         """
         natural = self._natural
         *periodic, secular = parts
-        strays = [weight * min(natural.reach(motion, cycle_s), natural.reach(motion)) for motion in periodic]
-        used = [natural.reach(secular, cycle_s) + sum(strays)]
+        deviations = [
+            weight * min(natural.amplitude(motion, cycle_s), natural.amplitude(motion)) for motion in periodic
+        ]
+        used = [natural.amplitude(secular, cycle_s) + sum(deviations)]
         kept = []
-        for motion, stray in zip(periodic, strays, strict=True):
-            needs = natural.reach(motion) - stray
+        for motion, deviation in zip(periodic, deviations, strict=True):
+            needs = natural.amplitude(motion) - deviation
             share = float(np.clip((room - used[-1]) / needs, 0, 1)) if needs > 0 else 1.0
             kept.append(share * motion)
             used.append(used[-1] + share * needs)
         monthly, yearly = kept
         start = first - monthly[0]
         start = start * min(1.0, max(room - used[1], 0.0) / max(np.hypot(*start), 1e-12))
-        eased = np.minimum((natural.times_s - natural.times_s[0]) / _EASING_S, 1.0)[:, None]
-        return monthly + start + eased * (yearly - start), used[-1]
+        blend = np.minimum((natural.times_s - natural.times_s[0]) / _BLEND_S, 1.0)[:, None]
+        return monthly + start + blend * (yearly - start), used[-1]

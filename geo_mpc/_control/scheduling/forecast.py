@@ -1,42 +1,57 @@
 """Where the satellite goes if no new burn is added."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geo_mpc._control.baselines.plane import INCLINED_RAD
 from geo_mpc._control.interface import Situation
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import HOUR_S, SIDEREAL_DAY_S
 from geo_mpc._physics.forces.shadow import eclipses
 from geo_mpc._physics.ground_track import GroundTrack
-from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import station_offsets, station_phase_rad
-from geo_mpc._scenario.burns import thrust_spans
-from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.burns import Burn, thrust_spans
+from geo_mpc._scenario.scenario import Scenario, nominal_propagator
+from geo_mpc.models._response import response_integral
 
+# Below this inclination the equatorial equations are adequate, and natural drift crosses a latitude box within a year.
+INCLINED_RAD = math.radians(0.5)
 _SAMPLES_A_DAY = 48
 
 
 class Forecast:
-    """The estimate flown on the nonlinear propagator, with the burns that stand."""
+    """The estimate flown on the nonlinear propagator, with the burns that are already commanded."""
 
-    def __init__(
-        self, scenario: Scenario, propagator: Propagator, situation: Situation, end_s: float, stops_s: ArrayLike = ()
-    ) -> None:
+    def __init__(self, scenario: Scenario, situation: Situation, end_s: float, stops_s: ArrayLike = ()) -> None:
         """The offsets are exact at `stops_s`, and interpolated elsewhere."""
+        propagator = nominal_propagator(scenario)
+        self.scenario = scenario
+        self.situation = situation
         self._sky = propagator.sky
         self._station_rad = scenario.station.longitude_rad
         self.start_s = situation.state.time_s
         self.mass_kg = situation.state.mass_kg
         self._path = propagator.fly(situation.state, end_s, thrust_spans(situation.burns, scenario.thrusters), stops_s)
         self._offsets = station_offsets(self._sky, self._station_rad, self._path.times_s, self._path.elements)
+        self.phase_rad = float(station_phase_rad(self._sky, self._station_rad, np.array([self.start_s]))[0])
+        """The station's mean longitude in space at the start."""
 
-    def phase_rad(self, time_s: float) -> float:
-        """The station's mean longitude in space."""
-        return float(station_phase_rad(self._sky, self._station_rad, np.array([time_s]))[0])
+    def effect_of(self, burns: Sequence[Burn]) -> Array:
+        """What further burns add to the offsets, propagated back to the start."""
+        spans = thrust_spans(burns, self.situation.thrusters)
+        return self._effect(spans[:, 0], spans[:, 1], spans[:, 2:5] / self.mass_kg)
+
+    def effect_of_profile(self, edges_s: Array, rtn_mps2: Array) -> Array:
+        """The same for an RTN acceleration in each step."""
+        return self._effect(edges_s[:-1], edges_s[1:], rtn_mps2)
+
+    def _effect(self, starts_s: Array, ends_s: Array, rtn_mps2: Array) -> Array:
+        first, last = (response_integral(self.phase_rad, s - self.start_s, self.plane) for s in (starts_s, ends_s))
+        return np.vecdot(last - first, rtn_mps2[:, None]).sum(axis=0)
 
     def offsets(self, times_s: Array) -> Array:
         return np.column_stack([np.interp(times_s, self._path.times_s, column) for column in self._offsets.T])
@@ -50,7 +65,7 @@ class Forecast:
         return self.mean(time_s - SIDEREAL_DAY_S / 2, time_s + SIDEREAL_DAY_S / 2)
 
     def held_longitude_rad(self, times_s: Array, longitude_at: str) -> Array:
-        """The longitude that station.longitude_at holds, at or about each of some close times."""
+        """The longitude that station.longitude_at limits, at or near each of some closely spaced times."""
         if longitude_at == "every_instant":
             return self.track.at(times_s)[:, 0]
         grid_s = np.arange(self.start_s, self._path.times_s[-1], SIDEREAL_DAY_S / _SAMPLES_A_DAY)
@@ -67,7 +82,7 @@ class Forecast:
 
     @cached_property
     def plane(self) -> Array:
-        """The inclination vector that the response to thrust is taken about."""
+        """The inclination vector about which the response to thrust is linearised."""
         inclination = self._offsets[0, STATE.inclination]
         return inclination * (np.hypot(*inclination) > INCLINED_RAD)
 
@@ -77,5 +92,5 @@ class Forecast:
 
     @cached_property
     def shadows_s(self) -> Array:
-        """Spans of penumbra, which hold the umbra however the new burns shift it."""
+        """The spans of penumbra. They contain the umbra, however the new burns shift it."""
         return eclipses(self._sky, self._path.elements_at, self.start_s, self._path.times_s[-1])[:, [0, 3]]

@@ -1,0 +1,1 @@
+"""From what a control law requests to burns that satisfy the flight rules."""
