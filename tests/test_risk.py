@@ -110,7 +110,7 @@ def test_the_risk_of_a_year_is_shared_among_its_open_loop_spans_and_the_constrai
 
 @pytest.mark.parametrize(("count", "probability"), [(0, 0.1), (1, 0.1), (6, 0.05), (20, 0.2)])
 def test_patterns_of_missed_burns_have_binomial_probabilities(count, probability):
-    patterns, weights = missed_patterns(count, probability)
+    patterns, weights = missed_patterns(np.full(count, probability))
     by_misses = np.bincount(patterns.sum(axis=1).astype(int), weights, count + 1)
     assert by_misses == pytest.approx(binom.pmf(np.arange(count + 1), count, probability), abs=1e-8)
     assert weights @ patterns == pytest.approx(np.full(count, probability), rel=0.2)

@@ -76,7 +76,7 @@ def tables(model: type[BaseModel], path: str, seen: dict[type, str]) -> Iterator
         if not (inner := model_in(field)):
             continue
         dotted = f"{path}.{key}".removeprefix(".")
-        listed = get_origin(field.annotation) is tuple
+        listed = any(get_origin(part) is tuple for part in parts(field.annotation))
         name = f"`[[{dotted}]]`" if listed else f"`[{dotted}]`"
         yield f"{'####' if path else '###'} {name}"
         notes = [field.description or "", "This table is required." * field.is_required()]

@@ -86,6 +86,14 @@ def budget(
         list[str] | None,
         Option(metavar="YEAR,DEG,DAYS", help="A move: years after the start, new longitude, days allowed. Repeatable."),
     ] = None,
+    extra: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME,MPS,THRUSTER[,ISP]",
+            help="A further line, such as attitude control: its name, m/s a year, the thruster that it uses and, if "
+            "it differs from that thruster's, the specific impulse in seconds. Repeatable.",
+        ),
+    ] = None,
     stop_north_south: Annotated[
         float | None, Option(metavar="YEAR", help="Leave latitude free from so many years after the start.")
     ] = None,
@@ -98,6 +106,7 @@ def budget(
 ) -> bool:
     """Budget a life's propellant. The first --days (a year by default) are flown, and the rest estimated."""
     moves = [_numbers("--move", text, (3,), "5,28.2,40") for text in move or ()]
+    extras = [_extra_line(text) for text in extra or ()]
     folder = request.checked_folder()
     scenario = request.scenario
     with progress_bar("Budgeting", verbose) as progress:
@@ -106,6 +115,7 @@ def budget(
             years=years,
             simulated_days=request.days,
             moves=moves,
+            extras=extras,
             stop_north_south_year=stop_north_south,
             margin_percent=margin_percent,
             residuals_kg=residuals_kg,
@@ -116,7 +126,16 @@ def budget(
     summary = result.summary
     columns = result._columns
     show_verdict(summary["verdict"], result.ok)
-    keys = ("year", "source", "delta_v_mps", "north_south_kg", "east_west_kg", "relocation_kg", "disposal_kg")
+    keys: tuple[str, ...] = (
+        "year",
+        "source",
+        "delta_v_mps",
+        "north_south_kg",
+        "east_west_kg",
+        "relocation_kg",
+        "disposal_kg",
+    )
+    keys += ("extra_kg",) * bool(extras)
     _show_headed({key: columns[key] for key in (*keys, "end_mass_kg")})
     say("")
     rows = summary["thrusters"]
@@ -216,6 +235,16 @@ def _numbers(option: str, text: str, counts: tuple[int, ...], example: str) -> A
         wanted = " or ".join(map(str, counts))
         raise InputError(f"{option} {text}: it needs {wanted} numbers between commas, as in {option} {example}.")
     return values
+
+
+def _extra_line(text: str) -> Any:
+    try:
+        name, mps_per_year, thruster, *isp_s = text.split(",", 3)
+        return (name, float(mps_per_year), thruster, *map(float, isp_s))
+    except ValueError:
+        raise InputError(
+            f"--extra {text}: it needs a name, m/s a year and a thruster, as in --extra attitude,2.5,East."
+        ) from None
 
 
 def _show_headed(columns: Mapping[str, Any]) -> None:

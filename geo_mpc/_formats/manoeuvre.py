@@ -24,6 +24,8 @@ class Manoeuvre:
     frame: str
     delta_v_mps: Array
     propellant_kg: float
+    tank: str = ""
+    """The named tank that feeds it, which only geo_mpc's own files state."""
 
     def spent_kg(self, until: Epoch) -> float:
         return self.propellant_kg * min((until - self.ignition) / max(self.duration_s, _IMPULSE_S), 1.0)

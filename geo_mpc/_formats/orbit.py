@@ -16,8 +16,15 @@ from geo_mpc._physics.trajectory import State
 
 MAX_COAST_DAYS = 400
 SPENT_KEYS = ("mass_kg", "propellant_kg")
+TANK_NAME = r"[A-Za-z0-9_-]{1,30}"
+TANK_PREFIX = "tanks."
 _STALE_DAYS = 2
 _UNSEEN_BURN_MPS = 0.3
+
+
+def tank_key(name: str) -> str:
+    """The key of a named tank in an orbit's properties, and in initial.keep."""
+    return TANK_PREFIX + name.lower()
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,10 @@ class Orbit:
     name: str = ""
     designator: str = ""
     properties: dict[str, float] = field(default_factory=dict)
-    """Those of mass_kg, propellant_kg, srp_area_m2 and srp_coefficient that the file gives."""
+    """Those of mass_kg, propellant_kg, srp_area_m2 and srp_coefficient that the file gives.
+
+    The propellant in a named tank has the key that tank_key() gives.
+    """
     ours: bool = False
     """Whether geo_mpc wrote the file."""
     covariance: Covariance | None = None
@@ -98,9 +108,10 @@ class Orbit:
     def properties_at(self, start: Epoch) -> dict[str, float]:
         """The properties, with the mass and the propellant as they are at the start."""
         properties = dict(self.properties)
-        spent_kg = sum(manoeuvre.spent_kg(start) for manoeuvre in self._flown_by(start))
-        for key in properties.keys() & SPENT_KEYS:
-            if self.following is not None:
+        for key in [key for key in properties if key in SPENT_KEYS or key.startswith(TANK_PREFIX)]:
+            drawing = [each for each in self._flown_by(start) if key in SPENT_KEYS or key == tank_key(each.tank)]
+            spent_kg = sum(manoeuvre.spent_kg(start) for manoeuvre in drawing)
+            if self.following is not None and key in self.following.properties:
                 part = (start - self.epoch) / (self.following.epoch - self.epoch)
                 properties[key] += part * (self.following.properties[key] - properties[key])
             properties[key] = max(properties[key] - spent_kg, 0.0)

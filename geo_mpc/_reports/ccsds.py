@@ -12,6 +12,7 @@ from geo_mpc._core.writing import creation_time
 from geo_mpc._formats.ccsds.opm import AXES, COVARIANCE_UNITS, ORIGINATOR
 from geo_mpc._reports.ephemeris import HERMITE_DEGREE, segment_times_s, states_at
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import left_kg, supplies
 from geo_mpc._simulation.flight import Flight
 
 _OEM_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
@@ -27,13 +28,17 @@ def oem_text(flight: Flight) -> str:
     masses_kg = np.interp(times_s, path.times_s, path.mass_kg)
     states_km = states_at(path, times_s) / 1e3
     rows = [_OEM_ROW % cells for cells in zip(dates, *states_km.T.tolist(), strict=True)]
+    amounts_kg = _amounts_kg(flight, times_s, masses_kg)
     metadata = _metadata(scenario)
     parts = [_header("OEM")]
     first = 0
     for segment_s in segments_s:
         last = first + len(segment_s) - 1
+        comments = "".join(
+            f"COMMENT {word} FROM {kg[first]:.6f} TO {kg[last]:.6f} KG\n" for word, kg in amounts_kg.items()
+        )
         parts.append(
-            f"META_START\n{_mass_comments(scenario, masses_kg[[first, last]])}{metadata}"
+            f"META_START\n{comments}{metadata}"
             f"START_TIME = {dates[first]}\nSTOP_TIME = {dates[last]}\n"
             f"INTERPOLATION = HERMITE\nINTERPOLATION_DEGREE = {HERMITE_DEGREE}\nMETA_STOP\n\n"
         )
@@ -46,6 +51,8 @@ def opm_text(flight: Flight) -> str:
     scenario = flight.scenario
     parts = [_opm_start(scenario, flight.trajectory.state(0).cartesian)]
     thrusters = {thruster.name: (_ascii(thruster.name), thruster.direction_rtn) for thruster in scenario.thrusters}
+    tanks = scenario.spacecraft.tanks or ()
+    feeds = {name: f"COMMENT FED BY TANK {tank.name}\n" for tank in tanks for name in tank.feeds}
     dates = _dates(scenario, [burn.start_s for burn in flight.burns])
     delta_vs_kmps = (flight.burn_delta_v_mps / 1e3).tolist()
     propellants_kg = flight.burn_propellant_kg.tolist()
@@ -53,7 +60,8 @@ def opm_text(flight: Flight) -> str:
         if propellant_kg > 0:  # A missed burn is no manoeuvre.
             name, direction = thrusters[burn.thruster]
             parts.append(
-                f"\nCOMMENT Thruster {name}, {burn.thrust_n:.9g} N\nMAN_EPOCH_IGNITION = {date}\n"
+                f"\nCOMMENT Thruster {name}, {burn.thrust_n:.9g} N\n{feeds.get(burn.thruster, '')}"
+                f"MAN_EPOCH_IGNITION = {date}\n"
                 f"MAN_DURATION = {burn.duration_s:.6f} [s]\nMAN_DELTA_MASS = {-propellant_kg:.11e} [kg]\n"
                 "MAN_REF_FRAME = RTN\n"
             )
@@ -79,6 +87,7 @@ def _opm_start(scenario: Scenario, state: Array, comment: str = "") -> str:
     parts += [f"{axis} = {value:.9f} [km]\n" for axis, value in zip("XYZ", state_km[:3], strict=True)]
     parts += [f"{axis}_DOT = {value:.12f} [km/s]\n" for axis, value in zip("XYZ", state_km[3:], strict=True)]
     parts.append("\n" if craft.propellant_kg is None else f"\nCOMMENT PROPELLANT {craft.propellant_kg:.6f} KG\n")
+    parts += [f"COMMENT TANK {tank.name} {tank.propellant_kg:.6f} KG\n" for tank in craft.tanks or ()]
     parts.append(
         f"MASS = {craft.mass_kg:.6f} [kg]\nSOLAR_RAD_AREA = {craft.srp_area_m2:.6f} [m**2]\n"
         f"SOLAR_RAD_COEFF = {craft.srp_coefficient:.6f}\n"
@@ -86,14 +95,13 @@ def _opm_start(scenario: Scenario, state: Array, comment: str = "") -> str:
     return "".join(parts)
 
 
-def _mass_comments(scenario: Scenario, end_masses_kg: Array) -> str:
-    """The mass and the propellant at a segment's ends, for which an OEM has no keywords."""
-    craft = scenario.spacecraft
-    amounts_kg = {"MASS": end_masses_kg}
-    if craft.propellant_kg is not None:
-        used_kg = craft.mass_kg - end_masses_kg
-        amounts_kg["PROPELLANT"] = np.maximum(craft.propellant_kg - used_kg, 0.0)
-    return "".join(f"COMMENT {word} FROM {first:.6f} TO {last:.6f} KG\n" for word, (first, last) in amounts_kg.items())
+def _amounts_kg(flight: Flight, times_s: Array, masses_kg: Array) -> dict[str, Array]:
+    """The mass and each tank's propellant at these times. An OEM has no keywords for them, so they go in comments."""
+    amounts_kg = {"MASS": masses_kg}
+    for tank in supplies(flight.scenario):
+        word = f"TANK {tank.name}" if tank.name else "PROPELLANT"
+        amounts_kg[word] = np.maximum(left_kg(flight.scenario, tank, flight.burns, times_s), 0.0)
+    return amounts_kg
 
 
 def _header(kind: str) -> str:

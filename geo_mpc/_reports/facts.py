@@ -46,6 +46,17 @@ def thrusters(flight: Flight, summary: Mapping[str, Any]) -> Columns:
     return columns
 
 
+def propellant(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What is left in each named tank, and what the starts lost."""
+    lines = {}
+    for name, tank in summary.get("tanks", {}).items():
+        empty = f"; empty from {words.minute_text(tank['empty_utc'])} UTC" if tank["empty_utc"] else ""
+        lines[f"Tank: {name}"] = f"{tank['used_kg']:.5g} kg used, {tank['left_kg']:.5g} kg left{empty}"
+    if summary.get("start_loss_kg"):
+        lines["Lost at starts"] = f"{summary['start_loss_kg']:.4g} kg, which is included in the propellant"
+    return lines
+
+
 def excursions(flight: Flight, verdict: Verdict) -> Columns:
     """A daily swing crosses a limit again and again, so exits on one side for one cause share a row."""
     groups: dict[tuple[str, str, str], list[Excursion]] = {}
@@ -122,9 +133,10 @@ def findings(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> li
 
 
 def prospects(flight: Flight, summary: Mapping[str, Any]) -> dict[str, str]:
-    """The outlook, the whole mission's cost, the bound and the steady state, as far as the summary has them."""
+    """The tanks, the outlook, the whole mission's cost, the bound and the steady state, if the summary has them."""
     estimate = words.estimate_text(summary)
     found = {
+        **propellant(summary),
         "Outlook": words.outlook_text(summary) if flight.duration_s < flight.scenario.duration_s else None,
         **risk(flight.scenario, summary),
         "Whole mission": estimate and f"{estimate} in {words.days_text(flight.scenario.mission.days)}",

@@ -26,6 +26,7 @@ _PHRASES = {
     "max_on_s": "on for at most {} s",
     "min_off_s": "off for at least {} s",
     "max_starts_per_day": "starts at most {} a day",
+    "start_loss_kg": "loses {} kg at each start",
     "position_m": "position {} m",
     "velocity_mps": "velocity {} m/s",
     "thrust_bias": "thrust bias {}",
@@ -69,6 +70,8 @@ def spacecraft_text(craft: Spacecraft, scenario_name: str) -> str:
     mass = f"{craft.mass_kg:.7g} kg"
     if craft.propellant_kg is not None:
         mass += f", of which {craft.propellant_kg:.7g} kg is propellant"
+    if craft.tanks:
+        mass += ", with " + " and ".join(f"{tank.propellant_kg:.7g} kg of {tank.name}" for tank in craft.tanks)
     text = f"{mass}; {craft.srp_area_m2:g} m² to the Sun, with a radiation coefficient of {craft.srp_coefficient:g}"
     return f"{satellite_name(craft, scenario_name)}: {text}" if craft.name else text
 
@@ -102,9 +105,14 @@ def rules_text(rules: Rules) -> str:
 
 
 def errors_text(errors: Errors) -> str:
-    sizes = errors.model_dump(exclude_defaults=True)
+    sizes = errors.model_dump(exclude_defaults=True, exclude={"thrusters"})
     sizes = sizes.pop("orbit", {}) | sizes
-    return "; ".join(_phrases(sizes)) if errors.present else "none"
+    sharing: dict[str, list[str]] = {}
+    for table in errors.thrusters or ():
+        if own := ", ".join(_phrases(table.model_dump(exclude={"name"}))):
+            sharing.setdefault(own, []).append(table.name)
+    by_thruster = [f"for {', '.join(names)}: {own}" for own, names in sharing.items()]
+    return "; ".join([*_phrases(sizes), *by_thruster]) if errors.present else "none"
 
 
 def controller_text(tuning: Tuning) -> str:
@@ -169,6 +177,8 @@ def _phrases(table: Mapping[str, Any]) -> list[str]:
 def _phrase(key: str, value: Any) -> str:
     if isinstance(value, bool | str) and (key, value) in _CHOICES:
         return _CHOICES[key, value]
+    if key == "spare_for":
+        return f"spare for {' or '.join(value)}"
     if key in _PHRASES:
         return _PHRASES[key].format(value_text(value))
     return f"{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{value_text(value)}"

@@ -1,7 +1,8 @@
 """The [errors] and [[failures]] tables: what the controller does not know."""
 
 import math
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +11,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.section import NonNegative, Number, Positive, Section, Whole
 from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.thrusters import Name
+from geo_mpc._scenario.thrusters import MAX_THRUSTERS, Name, Thruster
 
 _Fraction = Annotated[Number, Field(ge=0, le=0.3)]
 _Distance = Annotated[Number, Field(ge=0, le=1e4)]
@@ -35,6 +36,31 @@ class OrbitErrors(Section):
         return sigmas_m
 
 
+class ThrusterErrors(Section):
+    """One thruster's own execution errors."""
+
+    name: Name = Field(
+        description='The thruster\'s name, or `"electric"` or `"chemical"` for every thruster of that kind.'
+    )
+    thrust_bias: _Fraction | None = Field(None, description="In place of `errors.thrust_bias`.")
+    thrust_noise: _Fraction | None = Field(None, description="In place of `errors.thrust_noise`.")
+    pointing_deg: Annotated[Number, Field(ge=0, le=10)] | None = Field(
+        None, description="In place of `errors.pointing_deg`."
+    )
+    missed_burn_probability: Annotated[Number, Field(ge=0, le=1)] | None = Field(
+        None, description="In place of `errors.missed_burn_probability`."
+    )
+
+
+class ExecutionErrors(NamedTuple):
+    """The sizes of the errors that apply to a thruster's burns."""
+
+    thrust_bias: float
+    thrust_noise: float
+    pointing_deg: float
+    missed_burn_probability: float
+
+
 class Errors(Section):
     """One-sigma errors. The controller knows these sizes, but not what was drawn."""
 
@@ -50,13 +76,39 @@ class Errors(Section):
         0.0, ge=0, le=10, description="Of direction, about each axis. It is drawn once for each thruster."
     )
     missed_burn_probability: Number = Field(0.0, ge=0, le=1, description="The chance that a burn gives no thrust.")
+    thrusters: Annotated[tuple[ThrusterErrors, ...], Field(min_length=1, max_length=2 * MAX_THRUSTERS)] | None = Field(
+        None,
+        description="Errors of single thrusters, where they differ from those above. If two tables set the same key "
+        "for a thruster, the later one applies.",
+    )
     srp_coefficient: _Fraction = Field(0.0, description="Of radiation pressure, as a fraction. It is drawn once.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same draws.")
 
     @property
     def present(self) -> bool:
-        sizes = self.model_dump(exclude={"seed", "estimate_every_days", "orbit"}) | self.orbit.model_dump()
-        return any(sizes.values())
+        sizes = self.model_dump(exclude={"seed", "estimate_every_days", "orbit", "thrusters"})
+        own = (getattr(table, key) for table in self.thrusters or () for key in ExecutionErrors._fields)
+        return any(sizes.values()) or any(self.orbit.model_dump().values()) or any(own)
+
+
+def execution_errors(errors: Errors, thruster: str) -> ExecutionErrors:
+    """A thruster's own errors where the scenario states them, and otherwise the common ones."""
+    sizes = {key: getattr(errors, key) for key in ExecutionErrors._fields}
+    for table in errors.thrusters or ():
+        if table.name == thruster:
+            sizes |= table.model_dump(exclude={"name"}, exclude_none=True)
+    return ExecutionErrors(**sizes)
+
+
+def execution_sizes(errors: Errors, thrusters: Iterable[Thruster], key: str) -> Array:
+    """One field of ExecutionErrors for each thruster."""
+    return np.array([getattr(execution_errors(errors, thruster.name), key) for thruster in thrusters], dtype=float)
+
+
+def max_execution_errors(errors: Errors, thrusters: Iterable[Thruster]) -> ExecutionErrors:
+    """The largest of each error among these thrusters, for a margin that must serve them all."""
+    each = [execution_errors(errors, thruster.name) for thruster in thrusters] or [execution_errors(errors, "")]
+    return ExecutionErrors(*map(max, zip(*each, strict=True)))
 
 
 class Failure(Section):

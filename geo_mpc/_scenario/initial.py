@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geo_mpc._core.section import AnyCase, Number, Section, Vector
 from geo_mpc._formats.covariance import require_covariance
+from geo_mpc._formats.orbit import SPENT_KEYS, TANK_PREFIX
 from geo_mpc._physics.frames import frame_name
 from geo_mpc._scenario.proximity import SYNCHRONOUS
 
@@ -37,6 +38,12 @@ def _six_by_six(rows: Any) -> Any:
 def _checked(rows: Matrix) -> Matrix:
     require_covariance(np.array(rows))
     return rows
+
+
+def _carried_key(key: str) -> str:
+    if key not in SPENT_KEYS and not key.startswith(TANK_PREFIX):
+        raise ValueError(f"{key[:40]!r} does not carry on from a file. Give mass_kg, propellant_kg or tanks.NAME.")
+    return key
 
 
 class Initial(Section):
@@ -74,10 +81,10 @@ class Initial(Section):
         description="For a TLE or OMM: the days before its epoch over which the orbit is fitted to SGP4. "
         "The default is 14; 0 takes SGP4's state at the epoch.",
     )
-    keep: tuple[Annotated[Literal["mass_kg", "propellant_kg"], AnyCase], ...] | None = Field(
+    keep: tuple[Annotated[str, AnyCase, AfterValidator(_carried_key)], ...] | None = Field(
         None,
-        description="The keys of `[spacecraft]` that do not carry on from an orbit file that geo_mpc wrote. "
-        "Setting one with `--set` adds it here.",
+        description="The keys of `[spacecraft]` that do not carry on from an orbit file that geo_mpc wrote: "
+        "`mass_kg`, `propellant_kg`, or `tanks.NAME` for one tank. Setting one with `--set` adds it here.",
     )
     covariance: Annotated[Matrix, BeforeValidator(_six_by_six), AfterValidator(_checked)] | None = Field(
         None,

@@ -34,6 +34,7 @@ class Propulsion(Section):
     max_on_s: Positive | None = Field(None, description="The longest burn.")
     min_off_s: NonNegative | None = Field(None, description="The shortest rest between two burns of one thruster.")
     max_starts_per_day: Whole | None = Field(None, description="The most burns that each may begin in a mission day.")
+    start_loss_kg: NonNegative | None = Field(None, description="The propellant that each start loses.")
 
 
 class _Mounting(Section):

@@ -14,7 +14,7 @@ from geo_mpc._core.section import Section, Whole
 from geo_mpc._core.text import folded, lower_keys, read_toml
 from geo_mpc._physics.forces.model import ForceModel
 from geo_mpc._scenario.changes import HALF_WIDTHS, changed
-from geo_mpc._scenario.errors import Errors, Failure
+from geo_mpc._scenario.errors import Errors, Failure, ThrusterErrors
 from geo_mpc._scenario.initial import Initial
 from geo_mpc._scenario.layouts import Propulsion, layout_thrusters
 from geo_mpc._scenario.operations import Fleet, Relocation
@@ -26,6 +26,7 @@ from geo_mpc._scenario.sections import (
     Rules,
     Spacecraft,
     Station,
+    Tank,
 )
 from geo_mpc._scenario.starting import found_orbit, keeping_set_amounts, starting_state, usable_name
 from geo_mpc._scenario.thrusters import MAX_THRUSTERS, Name, Thruster
@@ -303,6 +304,25 @@ def _with_known_names(file: _File) -> _File:
     def each_thruster(key: str, name: str) -> list[str]:
         return list(names.values()) if name == "*" and name not in names else [known(key, name)]
 
+    def by_name_or_kind(key: str, name: str) -> list[str]:
+        if folded(name) in ("electric", "chemical") and folded(name) not in names:
+            if of_kind := [thruster.name for thruster in file.thrusters if thruster.kind == folded(name)]:
+                return of_kind
+            raise InputError(f"{key}: there is no {folded(name)} thruster. Name a thruster, or remove this table.")
+        return each_thruster(key, name)
+
+    def with_primes(k: int, thruster: Thruster) -> Thruster:
+        if thruster.spare_for is None:
+            return thruster
+        primes = tuple(known(f"thrusters.{k}.spare_for", name) for name in thruster.spare_for)
+        if thruster.name in primes:
+            raise InputError(f"thrusters.{k}.spare_for: {thruster.name} cannot be its own spare. Name another.")
+        return thruster.model_copy(update={"spare_for": primes})
+
+    def with_feeds(k: int, tank: Tank) -> Tank:
+        fed = (each for name in tank.feeds for each in by_name_or_kind(f"spacecraft.tanks.{k}.feeds", name))
+        return tank.model_copy(update={"feeds": tuple(dict.fromkeys(fed))})
+
     def respelt(key: str, window: Any) -> Any:
         listed = window.thrusters and tuple(known(f"{key}.thrusters", name) for name in window.thrusters)
         return window.model_copy(update={"thrusters": listed})
@@ -320,6 +340,31 @@ def _with_known_names(file: _File) -> _File:
         key: tuple(respelt(f"rules.{key}.{k}", window) for k, window in enumerate(getattr(file.rules, key)))
         for key in ("no_burn", "burn_windows")
     }
+    thrusters = tuple(with_primes(k, thruster) for k, thruster in enumerate(file.thrusters))
+    if thrusters and all(thruster.spare_for for thruster in thrusters):
+        raise InputError("thrusters: every thruster is a spare, so none may fire. Remove spare_for from some.")
+    tanks = tuple(with_feeds(k, tank) for k, tank in enumerate(file.spacecraft.tanks or ()))
+    _require_one_tank_each(thrusters, tanks)
+    own_errors: dict[str, dict[str, Any]] = {}
+    for k, table in enumerate(file.errors.thrusters or ()):
+        for name in by_name_or_kind(f"errors.thrusters.{k}.name", table.name):
+            own_errors[name] = own_errors.get(name, {}) | table.model_dump(exclude_none=True) | {"name": name}
+    error_tables = tuple(ThrusterErrors(**table) for table in own_errors.values())
     return file.model_copy(
-        update={"failures": failures, "burns": burns, "rules": file.rules.model_copy(update=windows)}
+        update={
+            "thrusters": thrusters,
+            "failures": failures,
+            "burns": burns,
+            "rules": file.rules.model_copy(update=windows),
+            "spacecraft": file.spacecraft.model_copy(update={"tanks": tanks or None}),
+            "errors": file.errors.model_copy(update={"thrusters": error_tables or None}),
+        }
     )
+
+
+def _require_one_tank_each(thrusters: tuple[Thruster, ...], tanks: tuple[Tank, ...]) -> None:
+    for thruster in thrusters if tanks else ():
+        feeding = [tank.name for tank in tanks if thruster.name in tank.feeds]
+        if len(feeding) != 1:
+            fed_by = " and ".join(feeding) or "no tank"
+            raise InputError(f"spacecraft.tanks: {thruster.name} is fed by {fed_by}. List it in the feeds of one tank.")

@@ -1,15 +1,16 @@
 """The one rule checker, which judges every burn table."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geo_mpc._core.arrays import Array, merge_spans, overlap
 from geo_mpc._core.constants import DAY_S
-from geo_mpc._scenario.burns import Burn, in_order, propellant_kg, thrust_spans
+from geo_mpc._scenario.burns import Burn, in_order
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import EMPTY_KG, burn_propellant_kg, supplies
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import closed_spans, required_windows
 
@@ -48,14 +49,43 @@ def thrust_fraction(scenario: Scenario, name: str, time_s: float, announced_only
     return min(fractions, default=1.0)
 
 
-def broken_rules(scenario: Scenario, burns: Sequence[Burn], umbras: Array) -> list[Violation]:
-    """Every broken rule, in order of time. `umbras` are the spans that the flight spent in full shadow."""
+def release_s(
+    scenario: Scenario, thruster: Thruster, detected: Iterable[tuple[str, float]] = (), announced_only: bool = False
+) -> float:
+    """When a spare comes into service, for good. That is minus infinity for a thruster that is not a spare.
+
+    `detected` has the thrusters that the filter found faulty, and when.
+    """
+    if thruster.spare_for is None:
+        return -np.inf
+    stated = [(f.thruster, f.time_s) for f in scenario.failures if f.announced or not announced_only]
+    return min((time_s for name, time_s in (*stated, *detected) if name in thruster.spare_for), default=np.inf)
+
+
+def available_fraction(scenario: Scenario, thruster: Thruster, time_s: float) -> float:
+    """The fraction of its thrust that can be used at a time, which is zero for a spare that is not yet in service."""
+    return thrust_fraction(scenario, thruster.name, time_s) * (time_s >= release_s(scenario, thruster))
+
+
+def working_thrusters(scenario: Scenario, time_s: float) -> list[Thruster]:
+    """Those that are in service at a time, and have some thrust."""
+    return [thruster for thruster in scenario.thrusters if available_fraction(scenario, thruster, time_s) > 0]
+
+
+def broken_rules(
+    scenario: Scenario, burns: Sequence[Burn], umbras: Array, detected: Sequence[tuple[str, float]] = ()
+) -> list[Violation]:
+    """Every broken rule, in order of time.
+
+    `umbras` are the spans that the flight spent in full shadow, and `detected` is as for release_s().
+    """
     burns = in_order(burns)
-    found = [*_together(scenario, burns), *_tank(scenario, burns)]
+    found = [*_together(scenario, burns), *tank_violations(scenario, burns)]
     for thruster in scenario.thrusters:
         own = [burn for burn in burns if burn.thruster == thruster.name]
         if own:
             found += [*_each_burn(scenario, thruster, own), *_in_windows(scenario, thruster, own, umbras)]
+            found += _unreleased_spare(thruster, own, release_s(scenario, thruster, detected))
     return sorted(found, key=lambda violation: violation.time_s)
 
 
@@ -152,8 +182,17 @@ def _together(scenario: Scenario, burns: list[Burn]) -> Iterator[Violation]:
         ends_s[burn.thruster] = max(burn.end_s, ends_s.get(burn.thruster, -np.inf))
 
 
-def _tank(scenario: Scenario, burns: list[Burn]) -> Iterator[Violation]:
-    if (tank_kg := scenario.spacecraft.propellant_kg) is not None:
-        used_kg = np.cumsum(propellant_kg(thrust_spans(burns, scenario.thrusters)))
-        for k in np.flatnonzero(used_kg > tank_kg + 1e-6)[:1]:
-            yield _at(burns[k], "propellant_kg", f"takes the propellant used past the {tank_kg:g} kg on board")
+def _unreleased_spare(thruster: Thruster, burns: list[Burn], released_s: float) -> Iterator[Violation]:
+    for burn in burns:
+        if burn.start_s < released_s - _SLACK_S:
+            primes = " or ".join(thruster.spare_for or ())
+            yield _at(burn, "spare_for", f"is a spare, and fires before any failure of {primes}")
+
+
+def tank_violations(scenario: Scenario, burns: Sequence[Burn]) -> Iterator[Violation]:
+    """For each tank, the first of these burns that overdraws it. The burns must be in order."""
+    for tank in supplies(scenario):
+        used_kg = np.cumsum(burn_propellant_kg(scenario, burns) * tank.supplies(burns))
+        load = f"{tank.propellant_kg:g} kg of {tank.name}" if tank.name else f"{tank.propellant_kg:g} kg"
+        for k in np.flatnonzero(used_kg > tank.propellant_kg + EMPTY_KG)[:1]:
+            yield _at(burns[k], "propellant_kg", f"takes the propellant used past the {load} on board")

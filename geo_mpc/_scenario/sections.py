@@ -1,14 +1,16 @@
 """The tables of a scenario file."""
 
 import math
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.section import AnyCase, NonNegative, Number, NumberOrInfinity, Positive, Section, Whole
+from geo_mpc._formats.orbit import TANK_NAME
 from geo_mpc._scenario.calendar import BurnWindow, Instant, NoBurn
-from geo_mpc._scenario.thrusters import Name
+from geo_mpc._scenario.thrusters import MAX_THRUSTERS, Name, Names
 
 MAX_DAYS = 11000.0
 MAX_THRUST_N = 1e5
@@ -69,6 +71,26 @@ class Station(Section):
         return min(self.latitude_half_width_deg, self.max_inclination_deg or math.inf)
 
 
+class Tank(Section):
+    """One propellant, and the thrusters that use it."""
+
+    name: str = Field(description="Up to 30 letters, digits, hyphens and underscores, such as `xenon`.")
+    propellant_kg: NonNegative = Field(description="The propellant in it at the start.")
+    feeds: Names = Field(
+        description='The names of its thrusters. `"electric"` or `"chemical"` stands for every thruster of that kind.',
+    )
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_key(cls, name: str) -> str:
+        # The name appears in dotted keys, in column names and in the comments of CCSDS messages.
+        if not re.fullmatch(TANK_NAME, name):
+            raise ValueError(
+                f"{name[:40]!r} cannot name a tank. Use up to 30 letters, digits, hyphens and underscores."
+            )
+        return name
+
+
 class Spacecraft(Section):
     mass_kg: Number = Field(
         gt=0, le=1e6, description="The wet mass at the start. If it is left out, the orbit file's is taken."
@@ -83,6 +105,11 @@ class Spacecraft(Section):
     propellant_kg: NonNegative | None = Field(
         None, description="The propellant on board. Thrust ends when it is spent. The default is no limit."
     )
+    tanks: Annotated[tuple[Tank, ...], Field(min_length=1, max_length=MAX_THRUSTERS)] | None = Field(
+        None,
+        description="[A tank for each propellant](#tanks), in place of `propellant_kg`. Each thruster must be fed by "
+        "exactly one.",
+    )
     name: Name | None = Field(
         None, description="The `OBJECT_NAME` of exported messages. The default is the orbit file's."
     )
@@ -94,6 +121,12 @@ class Spacecraft(Section):
     def _plausible(self) -> Self:
         if self.propellant_kg is not None and self.propellant_kg >= self.mass_kg:
             raise ValueError("propellant_kg must be less than mass_kg, which is the wet mass.")
+        if self.tanks and self.propellant_kg is not None:
+            raise ValueError("propellant_kg states one tank for all thrusters. Give either it or tanks, not both.")
+        if self.tanks and sum(tank.propellant_kg for tank in self.tanks) >= self.mass_kg:
+            raise ValueError("the tanks together must hold less than mass_kg, which is the wet mass.")
+        if self.tanks and len({tank.name.lower() for tank in self.tanks}) < len(self.tanks):
+            raise ValueError("two tanks have the same name. Give each its own.")
         if self.srp_m2 > 2 * self.mass_kg:
             raise ValueError("srp_coefficient times srp_area_m2 passes 2 m² per kg of mass_kg. Check their units.")
         return self

@@ -13,7 +13,7 @@ from geo_mpc._core.bundled import user_path
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
 from geo_mpc._formats.element_set import FIT_DAYS
-from geo_mpc._formats.orbit import SPENT_KEYS, Orbit
+from geo_mpc._formats.orbit import SPENT_KEYS, TANK_PREFIX, Orbit, tank_key
 from geo_mpc._formats.reading import read_orbit
 from geo_mpc._physics.forces.model import ForceModel
 from geo_mpc._physics.frames import to_gcrf
@@ -46,15 +46,37 @@ class FoundOrbit:
         """The [spacecraft] table with what the file adds to it, and the orbit with a note on what it changed."""
         names = {"name": usable_name(self.orbit.name), "designator": usable_name(self.orbit.designator)}
         supplied = {key: name for key, name in names.items() if name} | self.orbit.properties_at(self.start)
-        supplied.pop("propellant_kg", None)
+        supplied = {key: value for key, value in supplied.items() if not _is_propellant(key)}
         carried = self._carried(stated)
+        tanks_kg = self._carried_tanks(stated)
         table = supplied | stated | carried
-        if not carried:
+        if tanks_kg:
+            table["tanks"] = [
+                tank | {"propellant_kg": tanks_kg.get(name, tank["propellant_kg"])} for name, tank in _tanks(stated)
+            ]
+        if not (carried or tanks_kg):
             return table, self
-        amounts = " and ".join(_PROPERTY_WORDS[key].format(value) for key, value in carried.items())
-        options = " ".join(f"--set spacecraft.{key}=KG" for key in carried)
-        note = f"the mission carries on from it with {amounts}. To start with other values, add {options}."
+        amounts = [_PROPERTY_WORDS[key].format(value) for key, value in carried.items()]
+        amounts += [f"{left_kg:.6g} kg of {name}" for name, left_kg in tanks_kg.items()]
+        keys = [*carried, *(f"tanks.{name}.propellant_kg" for name in tanks_kg)]
+        options = " ".join(f"--set spacecraft.{key}=KG" for key in keys)
+        note = (
+            f"the mission carries on from it with {' and '.join(amounts)}. To start with other values, add {options}."
+        )
+        if unknown := [name for name, _ in _tanks(stated) if tank_key(name) not in self.orbit.properties]:
+            note += f" It does not say how much {' or '.join(unknown)} is left, so the scenario's amount is used."
         return table, replace(self, orbit=replace(self.orbit, notes=(*self.orbit.notes, note)))
+
+    def _carried_tanks(self, stated: dict[str, Any]) -> dict[str, float]:
+        """The propellant that an earlier run left in each named tank, where it differs from the scenario's."""
+        left_kg = self.orbit.properties_at(self.start)
+        return {
+            name: left_kg[key]
+            for name, tank in _tanks(stated)
+            if (key := tank_key(name)) in left_kg
+            and key not in self.keep
+            and abs(left_kg[key] - tank["propellant_kg"]) > _SAME_KG
+        }
 
     def _carried(self, stated: dict[str, Any]) -> dict[str, float]:
         """The mass and propellant that an earlier run left, where they differ from the scenario's."""
@@ -64,6 +86,8 @@ class FoundOrbit:
             return {}
         if not all(type(value) in (int, float) for value in stated_kg.values()):
             return {}  # The check of the whole file names the fault.
+        if "tanks" in stated:
+            left_kg.pop("propellant_kg", None)
         if "propellant_kg" not in left_kg and len(stated_kg) == len(SPENT_KEYS) and not self.keep:
             # The earlier run had no tank, but the mass that it lost was propellant all the same.
             used_kg = max(stated_kg["mass_kg"] - left_kg["mass_kg"], 0.0)
@@ -77,12 +101,31 @@ class FoundOrbit:
         }
 
 
+def _is_propellant(key: str) -> bool:
+    return key == "propellant_kg" or key.startswith(TANK_PREFIX)
+
+
+def _tanks(craft: Any) -> list[tuple[str, dict[str, Any]]]:
+    """The name and table of each tank in an unchecked [spacecraft] table, or none if the later check will fail."""
+    tanks = craft.get("tanks") if isinstance(craft, dict) else None
+    if not isinstance(tanks, list | tuple):
+        return []
+    if not all(isinstance(tank, dict) and type(tank.get("propellant_kg")) in (int, float) for tank in tanks):
+        return []
+    return [(str(tank.get("name")), tank) for tank in tanks]
+
+
 def keeping_set_amounts(document: dict[str, Any], set_keys: Iterable[str]) -> dict[str, Any]:
     """The document, with any mass or propellant that was just set listed in initial.keep."""
     initial = document.get("initial")
     if not (isinstance(initial, dict) and "file" in initial and isinstance(initial.get("keep", []), list)):
         return document
     kept = [key for key in SPENT_KEYS if {"spacecraft", f"spacecraft.{key}"} & set(set_keys)]
+    for k, (name, _) in enumerate(_tanks(document.get("spacecraft"))):
+        tables = [f"spacecraft.tanks.{entry}" for entry in (name.lower(), k, "*")]
+        setting = {"spacecraft", "spacecraft.tanks", *tables, *(f"{table}.propellant_kg" for table in tables)}
+        if setting & set(set_keys):
+            kept.append(tank_key(name))
     return document | {"initial": initial | {"keep": initial.get("keep", []) + kept}}
 
 
@@ -173,7 +216,7 @@ def _overruled(properties: dict[str, float], craft: Spacecraft) -> list[str]:
     keys = [
         key
         for key, value in properties.items()
-        if key != "propellant_kg" and not math.isclose(value, getattr(craft, key), rel_tol=_SAME_VALUE)
+        if not _is_propellant(key) and not math.isclose(value, getattr(craft, key), rel_tol=_SAME_VALUE)
     ]
     if not keys:
         return []

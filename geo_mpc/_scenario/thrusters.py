@@ -3,13 +3,19 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from geo_mpc._core.constants import G0_MPS2
 from geo_mpc._core.section import AnyCase, NonNegative, Number, Positive, Section, Vector, Whole
 
 MAX_THRUSTERS = 32
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
+# A list of thrusters' names, or a single name.
+Names = Annotated[
+    tuple[Name, ...],
+    Field(min_length=1, max_length=MAX_THRUSTERS),
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
 
 
 class Thruster(Section):
@@ -33,6 +39,18 @@ class Thruster(Section):
     min_off_s: NonNegative = Field(0.0, description="The shortest rest between two of its burns.")
     max_starts_per_day: Annotated[Whole, Field(ge=1)] | None = Field(
         None, description="The most burns that it may begin in a mission day. The default is no limit."
+    )
+    start_loss_kg: Number = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="The propellant that each start uses without giving thrust, as when an electric thruster purges "
+        "its lines and heats its cathode.",
+    )
+    spare_for: Names | None = Field(
+        None,
+        description="The names of the thrusters for which this one is a [spare](#spares). It may not fire until one of "
+        "them is known to have failed or weakened.",
     )
 
     @field_validator("direction_rtn")

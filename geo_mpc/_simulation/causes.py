@@ -1,5 +1,7 @@
 """Why a flight left its box, and whether it cost far more than station keeping normally does."""
 
+from itertools import compress
+
 import numpy as np
 
 from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
@@ -7,8 +9,15 @@ from geo_mpc._core.arrays import Array, interpolate_rows, overlap
 from geo_mpc._core.constants import DAY_S, GEO_RADIUS_M, GEO_SPEED_MPS, YEAR_S
 from geo_mpc._physics.forces.gravity import longitude_acceleration_radps2
 from geo_mpc._physics.state import STATE, inclination_deg
-from geo_mpc._scenario.controllability import NORMAL, TANGENTIAL, components, controls_inclination, missing_directions
-from geo_mpc._scenario.rules import thrust_fraction
+from geo_mpc._scenario.controllability import (
+    NORMAL,
+    TANGENTIAL,
+    components,
+    controls_inclination,
+    effective,
+    missing_directions,
+)
+from geo_mpc._scenario.rules import working_thrusters
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
 from geo_mpc._scenario.windows import open_spans
 from geo_mpc._simulation.flight import Flight
@@ -39,7 +48,7 @@ def figure_of_eight_words(scenario: Scenario, inclination: Array) -> str:
 
 def missing_thrust(scenario: Scenario, constraint: StateConstraint, side: str, time_s: float) -> str:
     """Says which push the working thrusters lack, or nothing."""
-    working = [t for t in scenario.thrusters if thrust_fraction(scenario, t.name, time_s) > 0]
+    working = working_thrusters(scenario, time_s)
     if not working:
         return "no thruster works"
     north_south = constraint.axis == NORTH_SOUTH
@@ -108,9 +117,14 @@ def lasting_cause(flight: Flight, constraint: StateConstraint, side: str, time_s
         inclination = interpolate_rows(np.array([time_s]), path.times_s, flight.offsets[:, STATE.inclination])[0]
         if figure_of_eight_words(scenario, inclination):
             return figure_of_eight_words(scenario, flight.offsets[flight.inclination_deg.argmax(), STATE.inclination])
-    tank_kg = scenario.spacecraft.propellant_kg
-    if tank_kg is not None and path.mass_kg[0] - np.interp(time_s, path.times_s, path.mass_kg) > tank_kg - 1e-3:
-        return "the propellant is spent"
+    # An empty tank is the cause if it fed thrusters that act on this axis, or if no other tank is left.
+    acting = list(compress(scenario.thrusters, effective(scenario.thrusters, THRUST_AXES[constraint.axis])))
+    empty = [tank for tank, empty_s in flight.tanks_empty_s.items() if empty_s <= time_s]
+    if len(empty) < len(flight.tanks_left_kg):
+        empty = [tank for tank in empty if tank.feeds(thruster.name for thruster in acting).any()]
+    if empty:
+        names = " and the ".join(tank.name or "propellant" for tank in empty)
+        return f"the {names} {'are' if empty[1:] else 'is'} spent"
     return missing_thrust(scenario, constraint, side, time_s)
 
 

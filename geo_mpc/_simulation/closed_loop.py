@@ -11,6 +11,7 @@ import numpy as np
 from geo_mpc._control.interface import Controller, Decision, DiagnosedDecision, PlanDiagnostics, Situation
 from geo_mpc._control.navigation.filter import Filter
 from geo_mpc._control.navigation.filter_state import is_uncertain
+from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError, suggest
 from geo_mpc._physics.propagator import Propagator
@@ -19,8 +20,9 @@ from geo_mpc._physics.trajectory import Trajectory
 from geo_mpc._scenario.burn_table import committed_burns, part_within
 from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
 from geo_mpc._scenario.errors import Errors
-from geo_mpc._scenario.rules import longest_rest_s, thrust_fraction
+from geo_mpc._scenario.rules import longest_rest_s, release_s, thrust_fraction
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator, resolved_document
+from geo_mpc._scenario.tanks import START_S, Supply, consumption, start_loss_spans, start_losses_kg, supplies
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._simulation.error_model import ErrorModel
 from geo_mpc._simulation.flight import Flight
@@ -70,14 +72,22 @@ def fly_closed_loop(
 def fly_open_loop(scenario: Scenario, burns: Sequence[Burn], end_s: float) -> Flight:
     """Fly a burn table exactly as written, whatever rules it breaks, and with no errors."""
     ordered = tuple(_checked(burns, scenario.thrusters, -math.inf))
-    spans = thrust_spans(ordered, scenario.thrusters)
+    spans = np.vstack([thrust_spans(ordered, scenario.thrusters), start_loss_spans(scenario, ordered)])
     return Flight(scenario, nominal_propagator(scenario).fly(initial_state(scenario), end_s, spans), ordered, ordered)
 
 
-def announced_thrusters(scenario: Scenario, time_s: float) -> tuple[Thruster, ...]:
-    """Those that are known to work, with the thrust that they have left."""
-    left = [(t, thrust_fraction(scenario, t.name, time_s, announced_only=True)) for t in scenario.thrusters]
-    return tuple(t.model_copy(update={"thrust_n": t.thrust_n * part}) for t, part in left if part > 0)
+def announced_thrusters(
+    scenario: Scenario, time_s: float, detected: Sequence[tuple[str, float]] = ()
+) -> tuple[Thruster, ...]:
+    """Those that are in service and known to work, with the thrust that they have left.
+
+    A spare that an announced or `detected` failure has brought into service is no longer marked as one.
+    """
+    in_service = [t for t in scenario.thrusters if release_s(scenario, t, detected, announced_only=True) <= time_s]
+    left = [(t, thrust_fraction(scenario, t.name, time_s, announced_only=True)) for t in in_service]
+    return tuple(
+        t.model_copy(update={"thrust_n": t.thrust_n * part, "spare_for": None}) for t, part in left if part > 0
+    )
 
 
 class ClosedLoop:
@@ -106,8 +116,7 @@ class ClosedLoop:
         self._command(_checked(filter(None, (part_within(burn, 0.0) for burn in committed)), scenario.thrusters))
         # The rules look back to the start of the day, or over the longest minimum off-time.
         self._rest_s = longest_rest_s(scenario)
-        tank_kg = scenario.spacecraft.propellant_kg
-        self._dry_kg = 0.0 if tank_kg is None else scenario.spacecraft.mass_kg - tank_kg
+        self._left_kg = {tank: tank.propellant_kg for tank in supplies(scenario)}
 
         self._events_s = {edge_s for f in scenario.failures if f.announced for edge_s in (f.time_s, f.end_s)}
         self._next_plan_s = 0.0
@@ -171,23 +180,27 @@ class ClosedLoop:
         """Apply the failures and the orbit estimate that are due now, and give the thrusters believed to work."""
         now_s = self.state.time_s
         self._stop_failed_thrusters()
-        thrusters = announced_thrusters(self._scenario, now_s) if self.state.mass_kg > self._dry_kg + 1e-6 else ()
+        if self._filter and self._estimate():
+            self._plan_again_at(now_s)
+        unfed = {name for tank, left_kg in self._left_kg.items() if left_kg <= tank.empty_kg for name in tank.thrusters}
+        known = announced_thrusters(self._scenario, now_s, self._filter.log.detected if self._filter else ())
+        thrusters = tuple(thruster for thruster in known if thruster.name not in unfed)
         if self._filter:
-            if self._estimate():
-                self._live = [each for each in self._live if not (each.planned and each.command.start_s >= now_s)]
-                self._next_plan_s = now_s
             self._command(self._filter.test_burns(self._committed(), thrusters))
             thrusters = tuple(thruster for thruster in thrusters if not self._filter.is_dead(thruster))
         return thrusters
 
     def _fly_to_next_event(self) -> None:
-        if self._dry_kg:
-            self._stop_when_dry()
+        for tank in self._left_kg:
+            self._stop_when_empty(tank)
         next_estimate_s = round(self._estimates * self._estimate_s, 6) if self._filter else np.inf
         until_s = min(self._next_plan_s, next_estimate_s, self._end_s)
         if self._nominal and until_s == self._end_s:
             until_s = self._end_s = self._first_pause_s(self._end_s)
         leg = self._truth.fly(self.state, until_s, self._errors.spans([firing.delivered for firing in self._live]))
+        for tank in self._left_kg:
+            times_s, used_kg = self._consumption(tank)
+            self._left_kg[tank] -= float(np.interp(until_s, times_s, used_kg))
         self._legs.append(leg)
         self.state = leg.last
         if self._filter:
@@ -238,17 +251,36 @@ class ClosedLoop:
                         firing.stop_at(now_s)
         self._live = [firing for firing in self._live if firing.command.duration_s > 0]
 
-    def _stop_when_dry(self) -> None:
-        spans = self._errors.spans([firing.delivered for firing in self._live])
-        starts_s, ends_s = np.maximum(spans[:, :2], self.state.time_s).T
-        times_s = np.unique(np.concatenate([[self.state.time_s], starts_s, ends_s]))
-        used_kg = (np.clip(times_s[:, None], starts_s, ends_s) - starts_s) @ spans[:, 5]
-        left_kg = max(self.state.mass_kg - self._dry_kg, 0.0)
-        if used_kg[-1] > left_kg:
-            k = int(np.argmax(used_kg > left_kg))
-            empty_s = float(np.interp(left_kg, used_kg[k - 1 : k + 1], times_s[k - 1 : k + 1]))
-            for firing in self._live:
-                firing.stop_at(empty_s)
+    def _plan_again_at(self, time_s: float) -> None:
+        """Bring the next plan forward, and withdraw the planned burns that would begin after it."""
+        self._live = [each for each in self._live if not (each.planned and each.command.start_s >= time_s)]
+        self._next_plan_s = time_s
+
+    def _consumption(self, tank: Supply) -> tuple[Array, Array]:
+        """Times, and the propellant that the commanded burns will have drawn from a tank between now and each."""
+        burns = [firing.delivered for firing in self._live if firing.command.thruster in tank.thrusters]
+        times_s, used_kg = consumption(self._scenario, burns)
+        now_s = self.state.time_s
+        ahead_s = np.append(now_s, times_s[times_s > now_s])
+        ahead_kg = np.interp(ahead_s, times_s, used_kg)
+        return ahead_s, ahead_kg - ahead_kg[0]
+
+    def _stop_when_empty(self, tank: Supply) -> None:
+        """End the tank's burns at the moment when it runs out. The other tanks' thrusters then get a new plan."""
+        times_s, used_kg = self._consumption(tank)
+        left_kg = max(self._left_kg[tank], 0.0)
+        if used_kg[-1] <= left_kg:
+            return
+        k = int(np.argmax(used_kg > left_kg))
+        empty_s = float(np.interp(left_kg, used_kg[k - 1 : k + 1], times_s[k - 1 : k + 1]))
+        fed = [firing for firing in self._live if firing.command.thruster in tank.thrusters]
+        for firing, loss_kg in zip(fed, start_losses_kg(self._scenario, [each.delivered for each in fed]), strict=True):
+            start_s = firing.command.start_s
+            # A start that the tank cannot complete is not made.
+            is_abandoned = loss_kg > 0 and self.state.time_s <= start_s and empty_s < start_s + START_S
+            firing.stop_at(start_s if is_abandoned else empty_s)
+        if len(self._left_kg) > 1 and left_kg > tank.empty_kg and self.state.time_s + 1 <= empty_s < self._next_plan_s:
+            self._plan_again_at(float(math.ceil(empty_s)))
 
 
 def _checked(burns: Iterable[Burn], thrusters: Sequence[Thruster], now_s: float = 0.0) -> list[Burn]:

@@ -10,9 +10,10 @@ from geo_mpc._core.constants import GEO_RADIUS_M
 from geo_mpc._physics.station import offset_elements, station_offsets
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burns import Burn, thrust_spans
-from geo_mpc._scenario.errors import Errors
+from geo_mpc._scenario.errors import Errors, execution_errors
 from geo_mpc._scenario.rules import thrust_fraction
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
+from geo_mpc._scenario.tanks import start_loss_spans
 
 
 class ErrorModel:
@@ -30,9 +31,10 @@ class ErrorModel:
         self._mounted = []
         for thruster in scenario.thrusters:
             stream = self._stream(f"thruster {thruster.name}")
-            self._bias[thruster.name] = _factor(stream, errors.thrust_bias)
-            if errors.pointing_deg:
-                tilt = np.cross(stream.normal(0, np.radians(errors.pointing_deg), 3), thruster.direction_rtn)
+            own = execution_errors(errors, thruster.name)
+            self._bias[thruster.name] = _factor(stream, own.thrust_bias)
+            if own.pointing_deg:
+                tilt = np.cross(stream.normal(0, np.radians(own.pointing_deg), 3), thruster.direction_rtn)
                 direction = (thruster.direction_rtn + tilt) / np.hypot(1, np.linalg.norm(tilt))
                 thruster = thruster.model_copy(update={"direction_rtn": tuple(direction)})
             self._mounted.append(thruster)
@@ -52,12 +54,14 @@ class ErrorModel:
 
     def delivered(self, burn: Burn) -> Burn:
         """The burn as the thruster gives it. A missed burn has no thrust."""
-        factor = self._bias[burn.thruster] * _factor(self._noise, self._errors.thrust_noise) * self._unannounced(burn)
-        missed = self._misses.random() < self._errors.missed_burn_probability
+        own = execution_errors(self._errors, burn.thruster)
+        factor = self._bias[burn.thruster] * _factor(self._noise, own.thrust_noise) * self._unannounced(burn)
+        missed = self._misses.random() < own.missed_burn_probability
         return dataclasses.replace(burn, thrust_n=0.0 if missed else burn.thrust_n * factor)
 
     def spans(self, delivered: list[Burn]) -> Array:
-        return thrust_spans(delivered, self._mounted)
+        """The rows for the propagator: the thrust as it really points, and the propellant lost at each start."""
+        return np.vstack([thrust_spans(delivered, self._mounted), start_loss_spans(self._scenario, delivered)])
 
     def _stream(self, kind: str) -> np.random.Generator:
         return np.random.default_rng([self._errors.seed, zlib.crc32(kind.encode())])

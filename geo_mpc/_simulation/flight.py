@@ -17,8 +17,9 @@ from geo_mpc._physics.ground_track import GroundTrack
 from geo_mpc._physics.sky import Sky
 from geo_mpc._physics.state import STATE, inclination_deg
 from geo_mpc._physics.trajectory import Trajectory
-from geo_mpc._scenario.burns import Burn, propellant_kg, thrust_spans
+from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
+from geo_mpc._scenario.tanks import Supply, burn_propellant_kg, consumption, supplies
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.models._equinoctial import Equinoctial
 from geo_mpc.models._model import path_through
@@ -107,7 +108,26 @@ class Flight:
 
     @cached_property
     def burn_propellant_kg(self) -> Array:
-        return propellant_kg(thrust_spans(self.burns, self.scenario.thrusters))
+        return burn_propellant_kg(self.scenario, self.burns)
+
+    @cached_property
+    def tanks_left_kg(self) -> dict[Supply, float]:
+        """The propellant in each tank at the end."""
+        used_kg = self.burn_propellant_kg
+        tanks = supplies(self.scenario)
+        return {tank: tank.propellant_kg - float(used_kg[tank.supplies(self.burns)].sum()) for tank in tanks}
+
+    @cached_property
+    def tanks_empty_s(self) -> dict[Supply, float]:
+        """When each tank that ran out did so."""
+        found = {}
+        for tank in supplies(self.scenario):
+            own = [burn for burn in self.burns if burn.thruster in tank.thrusters]
+            times_s, used_kg = consumption(self.scenario, own)
+            is_empty = used_kg >= tank.propellant_kg - tank.empty_kg
+            if is_empty.any():
+                found[tank] = max(float(times_s[is_empty.argmax()]), 0.0)
+        return found
 
     @cached_property
     def burn_delta_v_mps(self) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.burn_table import committed_burns
-from geo_mpc._scenario.rules import Violation, broken_rules, unbroken_firing_words
+from geo_mpc._scenario.rules import Violation, broken_rules, tank_violations, unbroken_firing_words
 from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario
+from geo_mpc._scenario.tanks import EMPTY_KG, start_losses_kg
 from geo_mpc._simulation.causes import unusual_cost_words
 from geo_mpc._simulation.excursions import ANGLES, Excursion, find_excursions, time_outside_s
 from geo_mpc._simulation.flight import Flight
@@ -50,6 +51,10 @@ def judge(flight: Flight) -> Verdict:
         "verdict": _in_words(flight, excursions, violations),
         "thrusters": _by_thruster(flight),
     }
+    if any(thruster.start_loss_kg for thruster in scenario.thrusters):
+        summary["start_loss_kg"] = float(start_losses_kg(scenario, flight.burns).sum())
+    if scenario.spacecraft.tanks:
+        summary["tanks"] = _by_tank(flight)
     if scenario._constraints:
         passed = _names_passed(excursions, violations)
         summary["constraints"] = [
@@ -89,19 +94,28 @@ def _passed_caps(flight: Flight) -> Iterator[Violation]:
 
 
 def _broken_rules(flight: Flight) -> list[Violation]:
-    found = broken_rules(flight.scenario, flight.commands, flight.eclipses_s[:, 1:3])
-    used_kg = flight.burn_propellant_kg.sum()
-    tank_kg = flight.scenario.spacecraft.propellant_kg
-    dry = tank_kg is not None and abs(used_kg - tank_kg) < 1e-6
+    found = broken_rules(flight.scenario, flight.commands, flight.eclipses_s[:, 1:3], flight.detected_failures)
     # Neither an early end of the run nor an empty tank makes the burn that it stops too short a command.
     ends_s = [flight.duration_s] if flight.duration_s < flight.scenario.duration_s else []
-    ends_s += [max(burn.end_s for burn in flight.burns)] if dry and flight.burns else []
+    ends_s += [time_s for tank, time_s in flight.tanks_empty_s.items() if flight.tanks_left_kg[tank] > -EMPTY_KG]
     cut = {(b.thruster, b.start_s) for b in flight.commands if any(abs(b.end_s - e) < 1e-5 for e in ends_s)}
     # Nor is the rest of a burn that was under way at the start.
     cut |= {(b.thruster, 0.0) for b in committed_burns(flight.scenario) if b.start_s < 0 < b.end_s}
     found = [v for v in found if v.rule != "min_on_s" or (v.thruster, v.time_s) not in cut]
     # Thrust errors change what the commands would have used; the tank knows only what was flown.
-    return [v for v in found if v.rule != "propellant_kg" or used_kg > (tank_kg or 0.0) + 1e-6]
+    return [*(v for v in found if v.rule != "propellant_kg"), *tank_violations(flight.scenario, flight.burns)]
+
+
+def _by_tank(flight: Flight) -> dict[str, dict[str, Any]]:
+    empty_utc = {tank: flight.scenario.epoch.iso([time_s])[0] for tank, time_s in flight.tanks_empty_s.items()}
+    return {
+        tank.name: {
+            "used_kg": tank.propellant_kg - left_kg,
+            "left_kg": left_kg if abs(left_kg) > EMPTY_KG else 0.0,
+            "empty_utc": empty_utc.get(tank),
+        }
+        for tank, left_kg in flight.tanks_left_kg.items()
+    }
 
 
 def _by_thruster(flight: Flight) -> dict[str, dict[str, float]]:
@@ -158,5 +172,8 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
     passed = _names_passed(excursions, violations)
     if kept := [own.name for own in scenario._constraints if own.name not in passed]:
         sentences.append(f"Kept {' and '.join(kept)}.")
+    for tank, time_s in flight.tanks_empty_s.items():
+        if tank.name:
+            sentences.append(f"The {tank.name} tank is empty from {when(scenario, time_s)}.")
     sentences += filter(None, [unbroken_firing_words(scenario, flight.commands), unusual_cost_words(flight)])
     return " ".join(sentences).replace("  ", " ")

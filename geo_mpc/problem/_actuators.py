@@ -111,7 +111,7 @@ class Actuators:
 
     def _is_continuous(self, k: int) -> bool:
         thruster = self.thrusters[k]
-        timed = thruster.min_on_s or thruster.min_off_s or thruster.max_starts_per_day
+        timed = thruster.min_on_s or thruster.min_off_s or thruster.max_starts_per_day or thruster.start_loss_kg
         counted = any(constraint.weights.get(thruster.name) for constraint in self.firing_constraints)
         too_brief = thruster.longest_on_s < self.scenario.controller.slot_s
         return thruster.throttle and not (timed or counted or too_brief or self.sharing[k])

@@ -109,4 +109,7 @@ def objective(scenario: Scenario) -> list[Cost]:
         thruster.name: prices[thruster.name] * (_START_PRICE_MPS[thruster.kind] if chosen_mps is None else chosen_mps)
         for thruster in scenario.thrusters
     }
-    return [Cost("propellant", per_mps=prices), Cost("starts", per_start=per_start), *scenario._costs]
+    # Losing the mass Δm is worth  c Δm / m  of delta-v, where c is the exhaust speed of the most efficient thruster.
+    mps_per_kg = max(thruster.exhaust_mps for thruster in scenario.thrusters) / scenario.spacecraft.mass_kg
+    losses = {thruster.name: thruster.start_loss_kg * mps_per_kg for thruster in scenario.thrusters}
+    return [Cost("propellant", per_mps=prices, per_start=losses), Cost("starts", per_start=per_start), *scenario._costs]

@@ -100,13 +100,13 @@ class Allowance:
     """A hard limit on the delta-v of some thrusters within some spans of time."""
 
     thrusters: Array
-    """Whether each of the problem's thrusters counts."""
+    """Whether each of the problem's thrusters counts, or the weight with which it does."""
     spans_s: Array
     limit_mps: float
 
     def counted_mps(self, burns: Impulses) -> Array:
         """The delta-v of each burn that counts, and zero for the others."""
-        return burns.delta_v_mps * (self.thrusters[burns.thruster] & within_spans(self.spans_s, burns.time_s))
+        return burns.delta_v_mps * self.thrusters[burns.thruster] * within_spans(self.spans_s, burns.time_s)
 
     def used_mps(self, burns: Impulses) -> float:
         return float(self.counted_mps(burns).sum())

@@ -11,11 +11,13 @@ from geo_mpc._applications.estimation.verdict import Verdict
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
 from geo_mpc._reports.words import count
+from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.proximity import require_near_station
 from geo_mpc._scenario.rules import longest_rest_s
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import supplies
 
 
 def next_scenario(
@@ -26,7 +28,6 @@ def next_scenario(
     end_s = estimate.state.time_s
     start = epoch.shifted(end_s)
     state = estimate.state.cartesian
-    craft = scenario.spacecraft
     changes: dict[str, Any] = {
         "mission.start": start,
         "initial": {
@@ -34,13 +35,11 @@ def next_scenario(
             "velocity_mps": state[VELOCITY].tolist(),
             "covariance": ((estimate.covariance + estimate.covariance.T) / 2).tolist(),
         },
-        "spacecraft.mass_kg": estimate.state.mass_kg,
+        **_masses(scenario, estimate, verdict, burns),
         "failures": list(_failures(scenario, (start - scenario.epoch) / DAY_S)),
         "relocation": None,
         "fleet": None,
     }
-    if craft.propellant_kg is not None:
-        changes["spacecraft.propellant_kg"] = max(craft.propellant_kg - (craft.mass_kg - estimate.state.mass_kg), 0.0)
     if verdict.srp_coefficient is not None:
         changes["spacecraft.srp_coefficient"] = verdict.srp_coefficient
     factors = verdict.thrust_factors
@@ -66,6 +65,34 @@ def next_scenario(
     ]
     following = adjusted(scenario, changes)
     return following, list(_notes(scenario, following, sum(burn.end_s > end_s for burn in burns)))
+
+
+def _masses(scenario: Scenario, estimate: Estimate, verdict: Verdict, burns: Sequence[Burn]) -> dict[str, float]:
+    """The mass and the propellant in each tank at the last measurement, as changes to the scenario."""
+    craft = scenario.spacecraft
+    origin_s = scenario.epoch - estimate.measurements.epoch
+    end_s = estimate.state.time_s
+    # The fit may end before the scenario's start, and the burns between the two are then added back.
+    sign = 1 if end_s >= origin_s else -1
+    first_s, last_s = sorted([origin_s, end_s])
+    burnt_kg = dict.fromkeys((thruster.name for thruster in scenario.thrusters), 0.0)
+    lost_kg = dict(burnt_kg)
+    thrusters = {thruster.name: thruster for thruster in scenario.thrusters}
+    for burn in burns:
+        if part := part_within(burn, first_s, last_s):
+            thruster = thrusters[burn.thruster]
+            thrust_n = part.thrust_n * verdict.thrust_factors.get(burn.thruster, 1.0)
+            burnt_kg[burn.thruster] += sign * thrust_n * part.duration_s / thruster.exhaust_mps
+            lost_kg[burn.thruster] += sign * thruster.start_loss_kg * (burn.start_s >= first_s)
+    # The fitted mass follows the thrust alone, so the start losses are taken from it here.
+    mass_kg = estimate.state.mass_kg - sum(lost_kg.values())
+    changes = {"spacecraft.mass_kg": mass_kg}
+    if craft.propellant_kg is not None:
+        changes["spacecraft.propellant_kg"] = max(craft.propellant_kg - (craft.mass_kg - mass_kg), 0.0)
+    for tank in supplies(scenario) if craft.tanks else ():
+        left_kg = tank.propellant_kg - tank.drawn_kg(burnt_kg) - tank.drawn_kg(lost_kg)
+        changes[f"spacecraft.tanks.{tank.name}.propellant_kg"] = max(left_kg, 0.0)
+    return changes
 
 
 def _failures(scenario: Scenario, later_days: float) -> Iterator[dict[str, Any]]:

@@ -12,6 +12,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import EARTH_RATE_RADPS
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.burns import FORCE_AND_FLOW, Burn, thrust_spans
+from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, initial_state
 
 # The vector begins with the elements at the first measurement, and then the radiation coefficient.
@@ -67,17 +68,16 @@ def _thrust_parameters(scenario: Scenario, burns: Sequence[Burn]) -> Iterator[Pa
     """Each thruster's factor and, if the scenario's [errors] expect them, its tilt and the scatter of its burns."""
     commanded = thrust_spans(burns, scenario.thrusters)[:, FORCE_AND_FLOW]
     thrusts_n = np.array([burn.thrust_n for burn in burns])
-    errors = scenario.errors
     for thruster in scenario.thrusters:
         own = np.array([burn.thruster == thruster.name for burn in burns])
         if not own.any():
             continue
         yield Parameter("thrust", thruster.name, 1.0, _THRUST_SIGMA, commanded * own[:, None])
-        if errors.pointing_deg:
+        if pointing_deg := execution_errors(scenario.errors, thruster.name).pointing_deg:
             _, _, (_, *across) = np.linalg.svd([thruster.direction_rtn])
             for axis in across:
                 tilted = np.outer(thrusts_n * own, [*axis, 0.0])
-                yield Parameter("execution", thruster.name, 0.0, math.radians(errors.pointing_deg), tilted)
-    if errors.thrust_noise:
-        for burn, alone in zip(burns, np.eye(len(burns)), strict=True):
-            yield Parameter("execution", burn.thruster, 0.0, errors.thrust_noise, commanded * alone[:, None])
+                yield Parameter("execution", thruster.name, 0.0, math.radians(pointing_deg), tilted)
+    for burn, alone in zip(burns, np.eye(len(burns)), strict=True):
+        if noise := execution_errors(scenario.errors, burn.thruster).thrust_noise:
+            yield Parameter("execution", burn.thruster, 0.0, noise, commanded * alone[:, None])

@@ -29,7 +29,9 @@ def bound(
     """The least propellant with which any controller could hold the box.
 
     It is the optimum of one linear programme over the mission, with throttling allowed, failures known ahead, and no
-    margins, least times, rests or start counts. It is good to about 0.2%, or 2% for an inclined orbit.
+    margins, least times, rests or start counts. It is good to about 0.2%, or 2% for an inclined orbit. The plan stays
+    within each tank, and uses no spare before its time. Start losses are counted as if every burn were as long as
+    its thruster allows.
 
     Parameters
     ----------
@@ -74,12 +76,12 @@ def bound(
     if scenario.mission.days > MAX_BOUND_DAYS:
         raise InputError(f"mission.days: the bound takes up to {MAX_BOUND_DAYS:g} days at once. Shorten the mission.")
     # Bad input need not wait for the solvers.
+    from geo_mpc._applications.runs.optimum import Optimum
     from geo_mpc._applications.runs.steady_state import least_steady_state
-    from geo_mpc._control.mpc.long_horizon import estimates
 
-    solution = estimates.least_propellant(scenario)
-    least_kg = estimates.propellant_kg(scenario, scenario.spacecraft.mass_kg, solution.spent_mps(end_s=counted_s))
-    tank_kg = scenario.spacecraft.propellant_kg
+    optimum = Optimum.of(scenario)
+    solution = optimum.solution
+    least_kg = optimum.propellant_kg(counted_s)
     name, exit_s = min(solution.exits_s().items(), key=lambda item: item[1], default=("", np.inf))
     trouble = ""
     if exit_s <= counted_s:
@@ -90,16 +92,21 @@ def bound(
             f"No plan holds the box: the closest is outside in {name} on day {exit_s / DAY_S:.1f}"
             f"{'; ' + why if why else ''}. The figures are that plan's, and bound nothing."
         )
-    elif tank_kg is not None and least_kg > tank_kg:
-        trouble = f"No plan holds the box on the {tank_kg:g} kg on board: it takes {least_kg:.5g} kg."
+    elif overdrawn := optimum.overdrawn(counted_s):
+        loads = " and ".join(f"{t.propellant_kg:g} kg{t.name and ' of '}{t.name}" for t in overdrawn)
+        needs = " and ".join(f"{needed_kg:.5g} kg" for needed_kg in overdrawn.values())
+        trouble = f"No plan holds the box on the {loads} on board: it takes {needs}."
     best = "plan of least total cost" if scenario._costs else "best possible plan"
     held = f"The {best} holds the box on {least_kg:.5g} kg."
+    if optimum.is_rationed:
+        held += " It rations a tank that the cheapest plan would empty."
     if solution.exceeds_duty():
         held += (
             " It fires for longer in a day than the thrusters' starts and longest burns allow, so a legal plan may cost"
             " more, or leave the box."
         )
     own = {"constraints": scenario._constraints, "costs": scenario._costs}
+    tanks = {tank.name: {"used_kg": kg} for tank, kg in optimum.by_tank_kg(counted_s).items() if tank.name}
     return {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,
@@ -109,6 +116,7 @@ def bound(
         "propellant_kg": least_kg,
         "in_box": not trouble,
         "verdict": trouble or held,
+        **({"tanks": tanks} if tanks else {}),
         **(least_steady_state(scenario) if steady_state else {}),
         **{key: [{"name": each.name} for each in listed] for key, listed in own.items() if listed},
     }

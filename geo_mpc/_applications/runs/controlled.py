@@ -15,6 +15,7 @@ from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import GeoMpcWarning, SolverError
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import with_start_losses_in_isp
 from geo_mpc._simulation.causes import figure_of_eight_words, missing_thrust
 from geo_mpc._simulation.closed_loop import Progress, fly_closed_loop, without_foresight
 from geo_mpc._simulation.flight import Flight
@@ -144,7 +145,10 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
     estimates = {"mission_estimate_kg": None, "mission_estimate_mps": None}
     summary |= estimates if summary["kind"] == "run" else {}
     try:
-        outlook = look_ahead(scenario, flight.trajectory.last, manager)
+        with_losses = with_start_losses_in_isp(scenario, flight.burns)
+        # The controller's reference does not count the propellant lost at starts, so it serves only if there is none.
+        own = manager if with_losses.thrusters == scenario.thrusters else None
+        outlook = look_ahead(with_losses, flight.trajectory.last, flight.tanks_left_kg, own)
     except SolverError as error:
         warnings.warn(f"The outlook is unknown: {error}", GeoMpcWarning, stacklevel=4)
         return "The outlook is unknown, as its solver failed: the box may be lost after these days."
@@ -158,7 +162,7 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
     inclination = loss.offsets[STATE.inclination]
     side = ("east" if loss.positive else "west") if loss.constraint.is_on_longitude else ""
     reason = (
-        ("the propellant runs out" if loss.tank_empty else "")
+        (f"the {loss.empty_tank} runs out" if loss.empty_tank else "")
         or (figure_of_eight_words(scenario, inclination) if loss.constraint.name == "longitude" else "")
         or missing_thrust(scenario, loss.constraint, side, loss.time_s)
         or "this thrust and these rules cannot hold it"

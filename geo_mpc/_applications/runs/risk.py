@@ -13,7 +13,9 @@ from geo_mpc._control.navigation.dispersion import Forecast
 from geo_mpc._control.navigation.risk import SpanRisk, exit_probability, required_radius, span_risks
 from geo_mpc._core.constants import YEAR_S
 from geo_mpc._physics.state import inclination_deg
+from geo_mpc._scenario.errors import max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import supplies
 from geo_mpc._simulation.closed_loop import fly_closed_loop, without_foresight
 from geo_mpc._simulation.excursions import ANGLES, find_excursions
 from geo_mpc._simulation.flight import Flight
@@ -50,8 +52,9 @@ def closed_loop_risks(flight: Flight, factory: ControllerFactory, reference: For
     """From the nominal flight. The forecast of the planner's `reference` saves that flight where the risk is slight."""
     scenario = flight.scenario
     end_s = flight.duration_s
-    is_plain = not (scenario.failures or scenario.relocation or scenario.errors.missed_burn_probability)
-    is_plain &= scenario.spacecraft.propellant_kg is None  # A reference does not know when the tank is empty.
+    is_plain = not (scenario.failures or scenario.relocation)
+    is_plain &= not max_execution_errors(scenario.errors, scenario.thrusters).missed_burn_probability
+    is_plain &= not supplies(scenario)  # A reference does not know when a tank is empty.
     spans = []
     if reference and is_plain and reference[0].rows.nodes_s[-1] >= end_s:
         spans = list(span_risks(*reference, end_s))

@@ -13,6 +13,7 @@ from geo_mpc._core.errors import InputError, SolverError
 from geo_mpc._reports import ranking, words
 from geo_mpc._scenario.burn_table import committed_burns
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import with_start_losses_in_isp
 from geo_mpc._simulation.flight import Flight
 from geo_mpc.problem._costs import propellant_weights
 from geo_mpc.problem._initial_condition import InitialCondition
@@ -31,12 +32,15 @@ def flown_steady_state(flight: Flight, summary: Mapping[str, Any]) -> dict[str, 
     scenario = flight.scenario
     if not summary["in_box"] or words.will_lose_box(summary):
         return _unknown("the run does not hold its box, so it does not show what holding it costs")
+    if scenario.spacecraft.tanks and flight.tanks_empty_s:
+        return _unknown("a tank ran out, so the run does not show what a year with all its thrusters costs")
     if (summary.get("constraints") or summary.get("costs")) and not (scenario._constraints or scenario._costs):
         return _unknown("the run's own constraints and costs were not stored. Fly it with steady_state=True")
     return _steady_state(scenario, flight)
 
 
 def _steady_state(scenario: Scenario, flight: Flight | None) -> dict[str, Any]:
+    scenario = with_start_losses_in_isp(scenario, flight.burns if flight else ())
     prices = np.array(list(propellant_weights(scenario).values()))
     try:
         year = periodic_year(scenario, lower_bound=flight is None)

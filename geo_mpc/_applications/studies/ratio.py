@@ -26,17 +26,16 @@ def require_bound(scenario: Scenario) -> None:
 
 def bound_keys(scenario: Scenario, days: float | None, propellant_kg: float) -> dict[str, float | None]:
     """Keys for a run's summary. There is no bound if no plan holds the box, and no ratio to a bound of nothing."""
-    from geo_mpc._control.mpc.long_horizon import estimates
+    from geo_mpc._applications.runs.optimum import Optimum
 
-    solution = estimates.least_propellant(scenario)
+    optimum = Optimum.of(scenario)
+    solution = optimum.solution
     exit_s = min(solution.exits_s().values(), default=math.inf)
-    tank_kg = scenario.spacecraft.propellant_kg
 
     def least(end_s: float) -> tuple[float, float] | tuple[None, None]:
-        least_kg = estimates.propellant_kg(scenario, scenario.spacecraft.mass_kg, solution.spent_mps(end_s=end_s))
-        if exit_s <= end_s or (tank_kg is not None and least_kg > tank_kg):
+        if exit_s <= end_s or optimum.overdrawn(end_s):
             return None, None
-        return least_kg, float(solution.by_thruster_mps(end_s=end_s).sum())
+        return optimum.propellant_kg(end_s), float(solution.by_thruster_mps(end_s=end_s).sum())
 
     cut = days is not None and is_cut_short(days, scenario.mission.days)
     bound_kg, bound_mps = least(days * DAY_S if days and cut else scenario.duration_s)

@@ -197,7 +197,7 @@ def _row(case: Case, outcome: Outcome, place: str | None, kept: bool) -> Row:
         summary["max_longitude_offset_deg"] / station.longitude_half_width_deg,
         summary["max_latitude_deg"] / station.latitude_half_width_deg,
     )
-    for name, figures in summary["thrusters"].items():
+    for name, figures in (*summary["thrusters"].items(), *summary.get("tanks", {}).items()):
         row |= {f"{key}.{name}": value for key, value in figures.items()}
     row |= _fault_cells(summary)
     return row | ({"folder": place} if kept else {}) | {"error": None}

@@ -22,6 +22,7 @@ from geo_mpc._scenario.controllability import (
     effective,
     missing_directions,
 )
+from geo_mpc._scenario.errors import max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import open_spans, required_windows
@@ -91,11 +92,12 @@ def planning_limits_rad(scenario: Scenario, open_loop_s: float) -> Array:
     half_widths_rad = np.array([scenario.station.half_widths_rad[0], _latitude_half_width_rad(scenario)])
     if scenario.controller.margin is not None:
         return half_widths_rad * (1 - scenario.controller.margin)
-    pointing_mps = np.radians(errors.pointing_deg) * TYPICAL_MPS2 * open_loop_s
+    execution = max_execution_errors(errors, scenario.thrusters)
+    pointing_mps = np.radians(execution.pointing_deg) * TYPICAL_MPS2 * open_loop_s
     speed_mps = np.linalg.norm([errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, pointing_mps])
     # An error Δv along the track drifts longitude by 3 Δv t / a, and one across it tilts the plane by Δv / (n a).
     sigma_rad = speed_mps / GEO_RADIUS_M * np.array([3 * open_loop_s, 1 / EARTH_RATE_RADPS])
-    sizing = np.hypot(errors.thrust_bias, errors.thrust_noise)
+    sizing = np.hypot(execution.thrust_bias, execution.thrust_noise)
     margins_rad = (_MARGIN + 3 * sizing) * half_widths_rad + 3 * sigma_rad
     margins_rad = np.minimum(margins_rad, half_widths_rad / 2)
     return half_widths_rad - np.where(np.isfinite(half_widths_rad), margins_rad, 0.0)

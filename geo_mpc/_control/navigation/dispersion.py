@@ -27,6 +27,7 @@ from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.controllability import TANGENTIAL, effective
+from geo_mpc._scenario.errors import execution_sizes, max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import open_spans
@@ -154,7 +155,8 @@ class CovarianceAnalysis:
     def thrust_variances(self, nodes: Array, thrusters: Sequence[Thruster]) -> Array:
         """Of a burn of 1 m/s, by constraint, node, thruster and RTN axis: its calibration error and its noise."""
         calibration = self._covariances.diagonal(axis1=1, axis2=2)[:, THRUST].reshape(len(self._covariances), -1, 3)
-        variances = calibration + (self.scenario.errors.thrust_noise * self.filter_state.thrust_vectors) ** 2
+        noise = execution_sizes(self.scenario.errors, self.scenario.thrusters, "thrust_noise")
+        variances = calibration + (noise[:, None] * self.filter_state.thrust_vectors) ** 2
         names = [thruster.name for thruster in self.scenario.thrusters]
         return variances[:, [names.index(thruster.name) for thruster in thrusters]][self._estimate[:, nodes]]
 
@@ -206,7 +208,9 @@ def missed_fraction(analysis: CovarianceAnalysis, thrusters: Sequence[Thruster])
         analysis.rows.constraints, analysis.longest_s, analysis.span_risks, strict=True
     ):
         count = math.ceil(span_s / DAY_S) if daily else 1
-        exceeded = 1 - binomial(count, analysis.scenario.errors.missed_burn_probability).cumsum()
+        acting = compress(thrusters, effective(thrusters, THRUST_AXES[constraint.axis]))
+        missed = max_execution_errors(analysis.scenario.errors, acting).missed_burn_probability
+        exceeded = 1 - binomial(count, missed).cumsum()
         # A thruster that fails unannounced misses a burn before the filter can know. Canted electric thrusters
         # steer the longitude almost for nothing, so they always keep room for that.
         fractions.append(max((exceeded > risk).sum(), daily and constraint.is_on_longitude) / count)
@@ -240,7 +244,8 @@ def _open_loop_spans_s(
     # A drift must be stopped from either side, while a burn to the north or to the south serves for inclination.
     corrected_s = (np.max if axis == TANGENTIAL else np.min)(reactions_s or [starts_s + np.inf], axis=0)
     # A correction may be missed too, so on average it takes so many attempts.
-    attempts = round(1 / max(1 - scenario.errors.missed_burn_probability, 1 / len(estimates_s)))
+    missed = max_execution_errors(scenario.errors, able).missed_burn_probability
+    attempts = round(1 / max(1 - missed, 1 / len(estimates_s)))
     can_correct &= (can_correct.cumsum() - 1) % attempts == 0
     ends_s = np.minimum(np.append(corrected_s[can_correct][1:], np.inf), estimates_s[-1])
     return np.column_stack([starts_s[can_correct], ends_s]), is_open

@@ -9,6 +9,7 @@ from geo_mpc._core.arrays import Array, interpolate_rows
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.burns import Burn
+from geo_mpc._scenario.errors import execution_sizes
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import LinearDynamics
 
@@ -32,7 +33,7 @@ class ErrorDynamics:
     ) -> None:
         """The nodes are a few hours apart at most. Each burn lies within them, and acts whole at its centre."""
         self._model = model
-        self._noise = scenario.errors.thrust_noise
+        self._noise = execution_sizes(scenario.errors, scenario.thrusters, "thrust_noise")
         self._size = len(filter_state.covariance)
         self._nodes_s = nodes_s
         self._origin_s = nodes_s[0]
@@ -74,7 +75,7 @@ class ErrorDynamics:
         by_thrust[np.arange(len(self.thruster)), self.thruster] = self._responses_mps.mT
         summed = self._summed(by_thrust, starts_s, ends_s).reshape(len(starts_s), -1, STATE.size)
         by_error = np.concatenate([self.coasting_sensitivities(starts_s, ends_s), self._at(ends_s, summed)], axis=2)
-        noise_mps = self._noise * self.effects_mps(self._origin_s)
+        noise_mps = self._noise[self.thruster, None] * self.effects_mps(self._origin_s)
         noise = self._summed(noise_mps[:, :, None] * noise_mps[:, None], starts_s, ends_s)
         return by_error, self._at(ends_s, self._at(ends_s, noise))
 

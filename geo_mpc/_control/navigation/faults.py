@@ -8,6 +8,7 @@ import numpy as np
 
 from geo_mpc._core.arrays import Array
 from geo_mpc._scenario.burns import Burn
+from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario
 
 DEAD_GAIN = 0.15
@@ -62,10 +63,7 @@ class FaultLog:
     """Tells a fault from burns that were merely missed, and keeps the list of faults found."""
 
     def __init__(self, scenario: Scenario) -> None:
-        errors = scenario.errors
-        missed = errors.missed_burn_probability
-        self._misses_needed = math.log(_FALSE_ALARM) / math.log(min(missed, 0.9)) if missed else 1
-        self._least_healthy_gain = 1 - max(_WEAK_SIGMAS * errors.thrust_bias, _MIN_LOSS)
+        self._errors = scenario.errors
         self._misses: dict[str, int] = {}
         self.faulty: set[str] = set()
         self.detected: list[tuple[str, float]] = []
@@ -74,13 +72,16 @@ class FaultLog:
     def is_lasting(self, burn: Burn, gain: float) -> bool:
         """Whether the gain that an anomalous burn showed is now the thruster's own."""
         self._misses[burn.thruster] = self._misses.get(burn.thruster, 0) + 1
-        return gain >= DEAD_GAIN or self._misses[burn.thruster] >= self._misses_needed
+        missed = execution_errors(self._errors, burn.thruster).missed_burn_probability
+        misses_needed = math.log(_FALSE_ALARM) / math.log(min(missed, 0.9)) if missed else 1
+        return gain >= DEAD_GAIN or self._misses[burn.thruster] >= misses_needed
 
     def note_normal(self, burn: Burn) -> None:
         self._misses[burn.thruster] = 0
 
     def note_gain(self, thruster: str, gain: float, time_s: float) -> None:
-        if gain >= self._least_healthy_gain:
+        bias = execution_errors(self._errors, thruster).thrust_bias
+        if gain >= 1 - max(_WEAK_SIGMAS * bias, _MIN_LOSS):
             self.faulty.discard(thruster)
         elif thruster not in self.faulty:
             self.faulty.add(thruster)

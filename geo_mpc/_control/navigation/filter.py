@@ -24,6 +24,7 @@ from geo_mpc._physics.station import offset_elements
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
+from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.models._equinoctial import Equinoctial
@@ -144,8 +145,8 @@ class Filter:
             self._next_test_s[name] = self.state.time_s
         else:
             vectors[k] = gain * direction
-            variance += self._scenario.errors.thrust_noise**2
-            prior = gain**2 * thrust_covariance(self._scenario, direction)
+            variance += execution_errors(self._scenario.errors, name).thrust_noise ** 2
+            prior = gain**2 * thrust_covariance(self._scenario, self._scenario.thrusters[k])
             P[thrust_vector(k), thrust_vector(k)] = prior + variance * np.outer(direction, direction)
             self._next_test_s.pop(name, None)
         self.log.note_gain(name, gain + 3 * np.sqrt(max(variance, 0.0)) * (gain >= DEAD_GAIN), self.state.time_s)

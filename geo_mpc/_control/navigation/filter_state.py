@@ -15,6 +15,7 @@ from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import station_offsets
 from geo_mpc._physics.trajectory import State
+from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
 from geo_mpc._scenario.thrusters import Thruster
 
@@ -46,8 +47,8 @@ class FilterState:
         covariance[ORBIT, ORBIT] = estimate_covariance(scenario, estimate)
         covariance[RADIATION, RADIATION] = scenario.errors.srp_coefficient**2
         directions = np.array([thruster.direction_rtn for thruster in scenario.thrusters])
-        for k, direction in enumerate(directions):
-            covariance[thrust_vector(k), thrust_vector(k)] = thrust_covariance(scenario, direction)
+        for k, thruster in enumerate(scenario.thrusters):
+            covariance[thrust_vector(k), thrust_vector(k)] = thrust_covariance(scenario, thruster)
         return cls(covariance, 1.0, directions)
 
     def calibrated(self, scenario: Scenario, thrusters: tuple[Thruster, ...]) -> tuple[Thruster, ...]:
@@ -72,10 +73,11 @@ def has_orbit_errors(scenario: Scenario) -> bool:
     return bool(errors.position_m or errors.velocity_mps or errors.orbit.sigmas_m.any())
 
 
-def thrust_covariance(scenario: Scenario, direction: Array) -> Array:
+def thrust_covariance(scenario: Scenario, thruster: Thruster) -> Array:
     """Of a thrust vector before it is calibrated: the bias along it, and the pointing across it."""
-    along = np.outer(direction, direction)
-    return scenario.errors.thrust_bias**2 * along + np.radians(scenario.errors.pointing_deg) ** 2 * (np.eye(3) - along)
+    errors = execution_errors(scenario.errors, thruster.name)
+    along = np.outer(thruster.direction_rtn, thruster.direction_rtn)
+    return errors.thrust_bias**2 * along + np.radians(errors.pointing_deg) ** 2 * (np.eye(3) - along)
 
 
 def estimate_covariance(scenario: Scenario, state: State) -> Array:

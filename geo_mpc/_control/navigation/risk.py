@@ -9,10 +9,11 @@ from itertools import combinations
 import casadi as ca
 import numpy as np
 
-from geo_mpc._control.navigation.dispersion import CovarianceAnalysis, binomial
+from geo_mpc._control.navigation.dispersion import CovarianceAnalysis
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._core.kernel import Kernel
+from geo_mpc._scenario.errors import execution_sizes
 from geo_mpc.problem._constraints import StateConstraint
 
 _MAX_PATTERNS = 128  # For each count of missed burns. It covers every pair of 16 burns, and more are sampled.
@@ -66,7 +67,8 @@ def span_risks(
     dynamics = analysis.dynamics
     spans = analysis.spans
     deviations_mps = np.maximum(analysis.deviations_mps(), 1e-9)
-    missed = analysis.scenario.errors.missed_burn_probability
+    missed = execution_sizes(analysis.scenario.errors, analysis.scenario.thrusters, "missed_burn_probability")
+    missed = missed[dynamics.thruster]
     effects_mps = dynamics.effects_mps(rows.nodes_s[0])
     for c, constraint in enumerate(rows.constraints):
         G = analysis.model.adjoint(rows.G[c], (rows.nodes_s - rows.nodes_s[0])[:, None])
@@ -82,12 +84,13 @@ def span_risks(
                 continue
             means_mps = nominal_mps[None, c, nodes]
             weights = np.ones(1)
-            if missed:
-                own = np.flatnonzero((dynamics.centre_s >= earlier_s) & (dynamics.centre_s < rows.nodes_s[nodes[-1]]))
+            if missed.any():
+                is_within = (dynamics.centre_s >= earlier_s) & (dynamics.centre_s < rows.nodes_s[nodes[-1]])
+                own = np.flatnonzero(is_within & (missed > 0))
                 times_s = dynamics.centre_s[own, None]
                 shifts_mps = np.einsum("nij,bj,bn->bni", G[nodes], effects_mps[own], times_s < rows.nodes_s[nodes])
                 faded_mps = np.einsum("ij,bj,n->bni", G[before], effects_mps[own], inherited)
-                patterns, weights = missed_patterns(len(own), missed)
+                patterns, weights = missed_patterns(missed[own])
                 shifts_mps = np.where(times_s[..., None] < since_s, faded_mps, shifts_mps)
                 means_mps = means_mps - np.tensordot(patterns, shifts_mps, axes=1)
             means_mps = means_mps[..., 0] if len(constraint.signal_names) == 1 else np.linalg.norm(means_mps, axis=-1)
@@ -96,12 +99,18 @@ def span_risks(
             )
 
 
-def missed_patterns(count: int, probability: float) -> tuple[Array, Array]:
-    """Rows that mark which of so many burns are missed, and the probability of each row."""
+def missed_patterns(probabilities: Array) -> tuple[Array, Array]:
+    """Rows that mark which burns are missed, given each burn's probability, and the probability of each row."""
+    count = len(probabilities)
+    by_misses = np.ones(1)
+    for probability in probabilities:
+        by_misses = np.convolve(by_misses, [1 - probability, probability])
+    # Among the patterns with the same number of misses, the probability is proportional to the product of their odds.
+    log_odds = np.log(probabilities) - np.log(np.maximum(1 - probabilities, _NEGLIGIBLE))
     sampler = np.random.default_rng(0)
     patterns = []
     weights = []
-    for misses, weight in enumerate(binomial(count, probability)):
+    for misses, weight in enumerate(by_misses):
         if weight < _NEGLIGIBLE:
             continue
         if math.comb(count, misses) <= _MAX_PATTERNS:
@@ -109,7 +118,9 @@ def missed_patterns(count: int, probability: float) -> tuple[Array, Array]:
         else:
             rows = sampler.permuted(np.tile(np.arange(count) < misses, (_MAX_PATTERNS, 1)), axis=1)
         patterns.append(rows)
-        weights.append(np.full(len(rows), weight / len(rows)))
+        scores = rows @ log_odds
+        shares = np.exp(scores - scores.max())
+        weights.append(weight * shares / shares.sum())
     return np.concatenate(patterns).astype(float), np.concatenate(weights)
 
 

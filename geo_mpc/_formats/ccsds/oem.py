@@ -8,11 +8,13 @@ from geo_mpc._formats.ccsds.block import Block
 from geo_mpc._formats.ccsds.opm import AXES, frame_and_time_system, stated_covariance
 from geo_mpc._formats.ccsds.syntax import Message
 from geo_mpc._formats.ephemeris import Ephemeris, StatedCovariance
+from geo_mpc._formats.orbit import TANK_NAME, tank_key
 from geo_mpc._formats.rows import STATE_UNITS, Row, read_numbers, read_times_us
 from geo_mpc._formats.segment import Segment, split_segments, usable_parts
 
 # An OEM has no field for the mass or the propellant, so those that geo_mpc writes carry them in comments.
 _AMOUNT_COMMENT = re.compile(r"(MASS|PROPELLANT) FROM (\d+\.\d+) TO (\d+\.\d+) KG")
+_TANK_COMMENT = re.compile(rf"TANK ({TANK_NAME}) FROM (\d+\.\d+) TO (\d+\.\d+) KG")
 
 
 def oem_segments(message: Message) -> list[list[Block]]:
@@ -45,6 +47,8 @@ def _segments(blocks: list[Block], ours: bool) -> list[Segment]:
         for word, first, last in (comment.groups() for comment in metadata.comments_like(_AMOUNT_COMMENT))
         if ours or word == "MASS"
     }
+    for name, first, last in (comment.groups() for comment in metadata.comments_like(_TANK_COMMENT) if ours):
+        amounts_kg[tank_key(name)] = (float(first), float(last))
     if len(parts) == 1:
         parts = [replace(parts[0], end_amounts_kg=amounts_kg)]
     start = metadata.optional_epoch("USEABLE_START_TIME", system)

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from geo_mpc._formats.covariance import Covariance, from_triangle, unread_note
 from geo_mpc._formats.entry import require_earth
 from geo_mpc._formats.ephemeris import StatedCovariance
 from geo_mpc._formats.manoeuvre import Manoeuvre, UnreadManoeuvre
-from geo_mpc._formats.orbit import Orbit
+from geo_mpc._formats.orbit import TANK_NAME, Orbit, tank_key
 from geo_mpc._formats.quantities import quantity
 from geo_mpc._formats.rows import STATE_UNITS
 from geo_mpc._formats.segment import Frame
@@ -31,6 +32,8 @@ COVARIANCE_UNITS = {
 _LONGEST_BURN_S = 1e9
 # An OPM has no field for the propellant, so those that geo_mpc writes carry it in a comment.
 _PROPELLANT_COMMENT = re.compile(r"PROPELLANT (\d{1,7}\.\d+) KG")
+_TANK_COMMENT = re.compile(rf"TANK ({TANK_NAME}) (\d{{1,7}}\.\d+) KG")
+_FEED_COMMENT = re.compile(rf"FED BY TANK ({TANK_NAME})")
 
 
 def opm_orbit(opm: Block) -> Orbit:
@@ -40,6 +43,8 @@ def opm_orbit(opm: Block) -> Orbit:
     properties, notes = opm.properties("MASS", "SOLAR_RAD_AREA")
     if is_ours(opm) and (comments := opm.comments_like(_PROPELLANT_COMMENT)):
         properties["propellant_kg"] = float(comments[0][1])
+    if is_ours(opm):
+        properties |= {tank_key(comment[1]): float(comment[2]) for comment in opm.comments_like(_TANK_COMMENT)}
     covariance = None
     if any(field.key in COVARIANCE_UNITS for field in opm.fields):
         try:
@@ -49,11 +54,13 @@ def opm_orbit(opm: Block) -> Orbit:
             notes += (unread_note(error),)
     manoeuvres = []
     unread = []
-    for block in _manoeuvre_blocks(opm):
+    blocks = _manoeuvre_blocks(opm)
+    tanks = [comment[1] for comment in opm.comments_like(_FEED_COMMENT)]
+    for block, tank in zip(blocks, tanks if len(tanks) == len(blocks) else [""] * len(blocks), strict=True):
         ignition = None
         try:
             ignition = block.epoch("MAN_EPOCH_IGNITION", system)
-            manoeuvres.append(_manoeuvre(block, ignition))
+            manoeuvres.append(replace(_manoeuvre(block, ignition), tank=tank))
         except InputError as error:
             unread.append(UnreadManoeuvre(ignition, str(error)))
     return Orbit(

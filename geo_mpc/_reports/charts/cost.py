@@ -40,6 +40,10 @@ def draw_spending(panel: Panel, flight: Flight, cost: int) -> None:
     tank_kg = flight.scenario.spacecraft.propellant_kg
     if cost == PROPELLANT and tank_kg is not None and 0 < tank_kg <= 1.1 * total:
         panel.add(limit_line(days[[0, -1]], [tank_kg, tank_kg]), Note(0.0, 0.9 * tank_kg, "tank empty"))
+    for tank, time_s in flight.tanks_empty_s.items() if cost == PROPELLANT and total else ():
+        if tank.name:
+            day = time_s / DAY_S
+            panel.add(limit_line(np.array([day, day]), [0, total]), Note(day, 1.07 * total, f"no {tank.name}"))
     panel.y = Axis((0, 1.15 * total or 1), COST_LABELS[cost])
     say_if_idle(panel, burns_by_thruster(flight), (0, days[-1]))
 

@@ -7,24 +7,26 @@ from typing import Any
 import numpy as np
 
 from geo_mpc._applications.operations.budget.disposal import disposal, disposal_eccentricity, disposal_height_m
-from geo_mpc._applications.operations.budget.ledger import DISPOSAL, KEEPING, MOVING, Entries, Ledger
+from geo_mpc._applications.operations.budget.ledger import DISPOSAL, EXTRA, KEEPING, MOVING, Entries, Ledger
 from geo_mpc._applications.operations.budget.life import Life, with_station
 from geo_mpc._applications.operations.budget.lifetime import Estimate
 from geo_mpc._applications.operations.budget.tank import Consumption
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, HOUR_S, YEAR_DAYS, YEAR_S
 from geo_mpc._physics.state import STATE, inclination_deg
+from geo_mpc._scenario.tanks import loaded_kg, supplies
 
 _ROUNDING = 1e-9
 
 
 class Accounts:
-    def __init__(self, life: Life, estimate: Estimate, moved: Sequence[Entries]) -> None:
+    def __init__(self, life: Life, estimate: Estimate, fixed: Sequence[Entries]) -> None:
+        """`fixed` has the entries that are known before station keeping is estimated: the moves and extra lines."""
         self.life = life
         self.estimate = estimate
         scenario = life.scenario
         end_s = scenario.duration_s
-        parts = [*estimate.parts, *moved]
+        parts = [*estimate.parts, *fixed]
         on_station = Ledger(scenario, parts)
         mass_kg = on_station.mass_kg
 
@@ -37,7 +39,8 @@ class Accounts:
 
         self.ledger = Ledger(scenario, [*parts, self.disposal]) if self.disposal else on_station
         since_s = life.stop_s if life.stop_s < end_s else 0.0
-        self.consumption = Consumption(scenario, on_station, mass_kg - self.ledger.mass_kg, since_s)
+        self.consumption = Consumption(scenario, self.ledger, since_s)
+        self.by_tank = {tank: Consumption(scenario, self.ledger, since_s, tank) for tank in supplies(scenario)}
 
     def by_year(self, east_west: Entries, flown_s: float) -> dict[str, Any]:
         """The columns of results.csv."""
@@ -60,13 +63,14 @@ class Accounts:
                 f"east_west_{unit}": part,
                 f"relocation_{unit}": yearly(values * (entries.purpose == MOVING)),
                 f"disposal_{unit}": yearly(values * (entries.purpose == DISPOSAL)),
+                f"extra_{unit}": yearly(values * (entries.purpose >= EXTRA)),
             }
 
         days = np.diff(edges_s) / DAY_S
         flown_days = np.diff(np.minimum(edges_s, flown_s)) / DAY_S
         sources = np.select([flown_days >= days, flown_days >= 1], ["simulated", "both"], "estimated")
         used_kg = yearly(ledger.propellant_kg).cumsum()
-        tank_kg = scenario.spacecraft.propellant_kg
+        tank_kg = loaded_kg(scenario)
         columns = {
             "year": np.arange(1, count + 1),
             "start_utc": scenario.epoch.iso(edges_s[:-1]),
@@ -79,6 +83,10 @@ class Accounts:
             "end_mass_kg": scenario.spacecraft.mass_kg - used_kg,
             "left_in_tank_kg": (np.nan if tank_kg is None else tank_kg) - used_kg,
         }
+        for tank in (tank for tank in self.by_tank if tank.name):
+            is_fed = tank.feeds(thruster.name for thruster in scenario.thrusters)[entries.thruster]
+            drawn_kg = yearly(ledger.propellant_kg * is_fed).cumsum()
+            columns[f"left_in_tank_kg.{tank.name}"] = tank.propellant_kg - drawn_kg
         for k, thruster in enumerate(scenario.thrusters):
             own = entries.thruster == k
             columns[f"propellant_kg.{thruster.name}"] = yearly(ledger.propellant_kg * own)

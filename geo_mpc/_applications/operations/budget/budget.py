@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geo_mpc._applications.operations.budget.extras import checked_extras, extra_entries
 from geo_mpc._applications.operations.budget.life import MAX_YEARS, Life, checked_moves, checked_stop_s
 from geo_mpc._applications.operations.budget.summary import is_ok
-from geo_mpc._applications.operations.budget.tank import Allowances
+from geo_mpc._applications.operations.budget.tank import Reserves
 from geo_mpc._applications.operations.shared import part_of, require_on_station, with_gaps
 from geo_mpc._applications.runs.run import Run
 from geo_mpc._applications.runs.simulate import flown_s, require_thrusters, simulate
@@ -23,6 +24,7 @@ from geo_mpc._reports.report import Links
 from geo_mpc._scenario.burn_table import committed_burns
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import UNLIMITED, loaded_kg
 from geo_mpc._simulation.closed_loop import Progress
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ def budget(
     years: float = 15,
     simulated_days: float | None = None,
     moves: Iterable[tuple[float, float, float]] = (),
+    extras: Iterable[tuple[str, float, str] | tuple[str, float, str, float]] = (),
     stop_north_south_year: float | None = None,
     margin_percent: float = 0.0,
     residuals_kg: float = 0.0,
@@ -56,13 +59,17 @@ def budget(
         The days to fly in closed loop. The default is a year, or until north-south control stops if that is sooner.
     moves : list of (float, float, float), optional
         For each move, the years after the start, the new longitude in degrees east, and the days allowed.
+    extras : list of tuple, optional
+        Further lines, for delta-v that is not simulated, such as attitude control. Each has a name, the delta-v in
+        m/s a year, and the thruster whose tank and specific impulse it uses. A fourth entry replaces that specific
+        impulse, in seconds, as is usual for short pulses.
     stop_north_south_year : float, optional
         The years after the start from which latitude is free. The summary's ``north_south_stop`` then says how
         much life that buys.
     margin_percent : float, default 0
         A margin on the propellant for the life and the disposal, in per cent.
     residuals_kg : float, default 0
-        The propellant that the tank cannot deliver, in kg.
+        The propellant that the tank cannot deliver, in kg. Several tanks share it in proportion to their loads.
     progress : callable, optional
         It is told the fraction that is done.
 
@@ -90,9 +97,10 @@ def budget(
     require_on_station(scenario, "budget")
     days = YEAR_DAYS * number("years", years, 0.01, MAX_YEARS)
     whole = adjusted(scenario, {"mission.days": days, "fleet": None})
-    life = Life(whole, checked_moves(moves, days * DAY_S), checked_stop_s(whole, stop_north_south_year))
+    stop_s = checked_stop_s(whole, stop_north_south_year)
+    life = Life(whole, checked_moves(moves, days * DAY_S), stop_s, checked_extras(whole, extras))
     flown_days = _checked_flown_days(life, simulated_days)
-    allowances = _checked_allowances(scenario, margin_percent, residuals_kg)
+    reserves = _checked_reserves(scenario, margin_percent, residuals_kg)
     flown_s(whole, None)  # Says so if the life runs past the table of the Earth's rotation.
 
     # Bad input need not wait for the solvers.
@@ -102,26 +110,24 @@ def budget(
     from geo_mpc._applications.operations.budget.moves import move_entries
     from geo_mpc._applications.operations.budget.summary import budget_summary
 
-    moved = move_entries(life)
+    fixed = [*move_entries(life), *extra_entries(whole, life.extras)]
     share = flown_days / (flown_days + 0.4 * (days - flown_days) + 0.2 * flown_days)
-    run = simulate(
-        adjusted(whole, {"spacecraft.propellant_kg": None}), days=flown_days, progress=part_of(progress, 0.0, share)
-    )
+    run = simulate(adjusted(whole, UNLIMITED), days=flown_days, progress=part_of(progress, 0.0, share))
     estimating = part_of(progress, share, 1.0)
     end_s = whole.duration_s
-    estimate = extended(flown_part(run), life, run, moved, min(life.stop_s, end_s), part_of(estimating, 0.0, 0.3))
+    estimate = extended(flown_part(run), life, run, fixed, min(life.stop_s, end_s), part_of(estimating, 0.0, 0.3))
     controlled = None
     if life.stop_s < end_s:
         unstopped = dataclasses.replace(life, stop_s=math.inf)
-        rest = extended(estimate, unstopped, run, moved, end_s, part_of(estimating, 0.3, 0.45))
-        controlled = Accounts(unstopped, rest, moved)
-        estimate = extended(estimate, life, run, moved, end_s, part_of(estimating, 0.45, 0.6))
-    accounts = Accounts(life, estimate, moved)
+        rest = extended(estimate, unstopped, run, fixed, end_s, part_of(estimating, 0.3, 0.45))
+        controlled = Accounts(unstopped, rest, fixed)
+        estimate = extended(estimate, life, run, fixed, end_s, part_of(estimating, 0.45, 0.6))
+    accounts = Accounts(life, estimate, fixed)
     east_west = east_west_entries(life, estimate, accounts.ledger, part_of(estimating, 0.6, 1.0))
     columns = accounts.by_year(east_west, run._flight.duration_s)
     if progress:
         progress(1.0)
-    return Budget(whole, run, columns, budget_summary(accounts, controlled, allowances, columns, run))
+    return Budget(whole, run, columns, budget_summary(accounts, controlled, reserves, columns, run))
 
 
 def _checked_flown_days(life: Life, simulated_days: float | None) -> float:
@@ -136,11 +142,11 @@ def _checked_flown_days(life: Life, simulated_days: float | None) -> float:
     return flown_days
 
 
-def _checked_allowances(scenario: Scenario, margin_percent: float, residuals_kg: float) -> Allowances:
-    craft = scenario.spacecraft
-    most_kg = craft.mass_kg if craft.propellant_kg is None else craft.propellant_kg
-    return Allowances(
-        number("the residuals, in kg,", residuals_kg, 0, most_kg),
+def _checked_reserves(scenario: Scenario, margin_percent: float, residuals_kg: float) -> Reserves:
+    tanks_kg = loaded_kg(scenario)
+    max_kg = scenario.spacecraft.mass_kg if tanks_kg is None else tanks_kg
+    return Reserves(
+        number("the residuals, in kg,", residuals_kg, 0, max_kg),
         number("the margin, in per cent,", margin_percent, 0, 100) / 100,
     )
 

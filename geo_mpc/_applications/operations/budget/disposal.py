@@ -10,8 +10,9 @@ import numpy as np
 
 from geo_mpc._applications.operations.budget.ledger import DISPOSAL, Entries
 from geo_mpc._core.constants import GEO_RADIUS_M, GEO_SPEED_MPS, SOLAR_PRESSURE_PA, YEAR_S
-from geo_mpc._scenario.rules import thrust_fraction
+from geo_mpc._scenario.rules import available_fraction
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import loaded_kg
 
 _LEAST_ALONG_TRACK = 1e-3
 _MOST_ECCENTRICITY = 0.003
@@ -21,7 +22,8 @@ _SUN_RATE_RADPS = 2 * math.pi / YEAR_S
 def disposal_height_m(scenario: Scenario, mass_kg: float) -> float:
     """Of the perigee: 235 km + 1000 km × C_R A/m, where the mass is the dry mass if the scenario gives one."""
     craft = scenario.spacecraft
-    dry_kg = mass_kg if craft.propellant_kg is None else craft.mass_kg - craft.propellant_kg
+    tanks_kg = loaded_kg(scenario)
+    dry_kg = mass_kg if tanks_kg is None else craft.mass_kg - tanks_kg
     return 235e3 + 1e6 * craft.srp_m2 / dry_kg
 
 
@@ -58,7 +60,7 @@ def disposal(
     Their other components average out.
     """
     thrusters = scenario.thrusters
-    fractions = np.array([thrust_fraction(scenario, thruster.name, time_s) for thruster in thrusters])
+    fractions = np.array([available_fraction(scenario, thruster, time_s) for thruster in thrusters])
     along_track = np.array([thruster.direction_rtn[1] for thruster in thrusters])
     exhaust_mps = np.array([thruster.exhaust_mps for thruster in thrusters])
     thrust_n = fractions * [thruster.thrust_n for thruster in thrusters]

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from geo_mpc._applications.operations.budget.extras import Extra
 from geo_mpc._core.arguments import number
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, YEAR_DAYS, YEAR_S
@@ -36,6 +37,7 @@ class Life:
     moves: list[Move]
     stop_s: float = math.inf
     """When north-south control stops."""
+    extras: Sequence[Extra] = ()
 
     def at(self, time_s: float) -> Scenario:
         """The scenario with the station that is held at a time."""

@@ -18,9 +18,8 @@ from geo_mpc._core.arrays import Array, interpolate_rows
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.controllability import controls_inclination
-from geo_mpc._scenario.rules import thrust_fraction
+from geo_mpc._scenario.rules import working_thrusters
 from geo_mpc._scenario.scenario import Scenario
-from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._simulation.closed_loop import Progress
 from geo_mpc.problem._initial_condition import InitialCondition
 
@@ -72,12 +71,12 @@ def flown_part(run: Run) -> Estimate:
 
 
 def extended(
-    estimate: Estimate, life: Life, run: Run, moved: Sequence[Entries], end_s: float, progress: Progress | None
+    estimate: Estimate, life: Life, run: Run, fixed: Sequence[Entries], end_s: float, progress: Progress | None
 ) -> Estimate:
     """The estimate carried on to a later time, a window at a time."""
     first_s = estimate.end_s
     while estimate.end_s < end_s:
-        estimate = _next_window(estimate, life, run, moved, end_s)
+        estimate = _next_window(estimate, life, run, fixed, end_s)
         if progress:
             progress((estimate.end_s - first_s) / (end_s - first_s))
     return estimate
@@ -103,7 +102,7 @@ def solution_entries(solution: RelaxedSolution, end_s: float, calibration: float
     return Entries.of(intervals.start_s, intervals.thruster, delta_v_mps, fractions, np.nan, KEEPING)
 
 
-def _next_window(before: Estimate, life: Life, run: Run, moved: Sequence[Entries], end_s: float) -> Estimate:
+def _next_window(before: Estimate, life: Life, run: Run, fixed: Sequence[Entries], end_s: float) -> Estimate:
     now_s = before.end_s
     offsets = before.offsets[-1]
     scenario = window_scenario(life, now_s)
@@ -113,7 +112,7 @@ def _next_window(before: Estimate, life: Life, run: Run, moved: Sequence[Entries
 
     outgrown_s = before.outgrown_s
     fits = fits_figure_of_eight(scenario, offsets[None, STATE.inclination])[0]
-    if math.isinf(outgrown_s) and (stopped or not fits or not controls_inclination(_working(scenario, now_s))):
+    if math.isinf(outgrown_s) and (stopped or not fits or not controls_inclination(working_thrusters(scenario, now_s))):
         soonest_s = outgrown_at_s(scenario, now_s, seen_s, offsets[STATE.inclination])
         if soonest_s < now_s + DAY_S:
             outgrown_s = now_s
@@ -125,7 +124,7 @@ def _next_window(before: Estimate, life: Life, run: Run, moved: Sequence[Entries
     if outgrown_s <= now_s:
         scenario = with_station(scenario, longitude_at="nodes")
 
-    mass_kg = Ledger(scenario, [*before.parts, *(part for part in moved if (part.time_s <= now_s).all())]).mass_kg
+    mass_kg = Ledger(scenario, [*before.parts, *(part[part.time_s <= now_s] for part in fixed)]).mass_kg
     if not stopped:
         # Mass matters to radiation pressure and to burn lengths, so take it at the middle of the window.
         mass_kg *= (mass_kg / scenario.spacecraft.mass_kg) ** min((next_s / now_s - 1) / 2, 1.0)
@@ -149,17 +148,13 @@ def _next_window(before: Estimate, life: Life, run: Run, moved: Sequence[Entries
     )
 
 
-def _working(scenario: Scenario, time_s: float) -> list[Thruster]:
-    return [thruster for thruster in scenario.thrusters if thrust_fraction(scenario, thruster.name, time_s) > 0]
-
-
 def _back_on_station(scenario: Scenario, time_s: float, offsets: Array) -> Array:
     """The price of the way back into a lost box is not that of a life on station. A plane that may stay, stays."""
     most_deg = scenario.station._most_inclination_deg
     inclination = offsets[STATE.inclination]
     outside = limits_plane(scenario) and np.hypot(*inclination) > 2 * math.tan(math.radians(most_deg) / 2)
     centred = np.zeros(STATE.size)
-    if not (outside and controls_inclination(_working(scenario, time_s))):
+    if not (outside and controls_inclination(working_thrusters(scenario, time_s))):
         centred[STATE.inclination] = inclination
     return centred
 

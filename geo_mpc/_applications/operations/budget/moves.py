@@ -15,7 +15,7 @@ from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import centred_state, station_offsets
 from geo_mpc._scenario.controllability import controls_inclination
-from geo_mpc._scenario.rules import thrust_fraction
+from geo_mpc._scenario.rules import available_fraction
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.problem._initial_condition import InitialCondition
 
@@ -43,7 +43,7 @@ def move_entries(life: Life) -> list[Entries]:
         if (moving := moving_mps(there, start, days, end_s)) is None:
             raise InputError(f"the move to {longitude_deg:g}° cannot be made in {days:g} days. Allow it more.")
         more_mps = moving - staying_mps(there, start, end_s)
-        left = np.array([thrust_fraction(scenario, thruster.name, start_s) for thruster in scenario.thrusters])
+        left = np.array([available_fraction(scenario, thruster, start_s) for thruster in scenario.thrusters])
         own = np.flatnonzero((more_mps > 0) & (left > 0))
         scale = max(more_mps @ costs, 0.0) / max(more_mps[own] @ costs[own], 1e-30)
         parts.append(Entries.of(start_s, own, scale * more_mps[own], left[own], 1.0, MOVING))

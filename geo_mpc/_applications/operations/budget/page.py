@@ -42,6 +42,10 @@ def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table
     )
     if shows_inclination(columns):
         years["End inclination (°)"] = columns["end_inclination_deg"]
+    if summary.get("extras"):
+        years["Extra lines (kg)"] = columns["extra_kg"]
+    for tank in scenario.spacecraft.tanks or ():
+        years[f"{tank.name} left (kg)"] = columns[f"left_in_tank_kg.{tank.name}"]
     if not summary["moves"]:
         del years["Moves (kg)"]
     if scenario.spacecraft.propellant_kg is None:
@@ -85,6 +89,8 @@ def _causes(summary: Table) -> Table:
         "disposal": f"Disposal, {summary['disposal_height_km']:.0f} km up",
     }
     rows = [(name, summary[f"{key}_kg"], summary[f"{key}_mps"]) for key, name in names.items()]
+    for line in summary.get("extras", ()):
+        rows.insert(-1, (_extra_label(line), line["propellant_kg"], line["delta_v_mps"]))
     rows.append(("All that is burnt", summary["total_kg"], summary["delta_v_mps"] + summary["disposal_mps"]))
     if "required_kg" in summary:
         rows.append((f"Margin, {summary['margin_percent']:g}%", summary["margin_kg"], None))
@@ -93,14 +99,38 @@ def _causes(summary: Table) -> Table:
     return dict(zip(("Cause", "Propellant (kg)", "Delta-v (m/s)"), map(list, zip(*rows, strict=True)), strict=True))
 
 
+def _extra_label(line: Table) -> str:
+    return f"{line['name']}, {line['mps_per_year']:g} m/s a year on {line['thruster']} at {line['isp_s']:g} s"
+
+
+def _with_dates(keys: Table) -> Table:
+    return {key: Numeral(value) if key.endswith("_utc") and value else value for key, value in keys.items()}
+
+
+def _tank_table(summary: Table) -> Table:
+    tanks = summary["tanks"]
+    return {"Tank": list(tanks)} | under_headings(
+        facts.records(map(_with_dates, tanks.values())),
+        loaded_kg="Loaded (kg)",
+        total_kg="Used (kg)",
+        required_kg="Required (kg)",
+        reserve_utc="Down to its reserve",
+        tank_empty_utc="Empty",
+    )
+
+
 def _explanations(summary: Table) -> list[Part]:
     if "disposal_basis" not in summary:
         return [("", _BY_GEOMETRY)]
-    parts: list[Part] = [("Disposal", summary["disposal_basis"])]
+    parts: list[Part] = []
+    if summary.get("start_loss_kg"):
+        parts.append(("", f"The lines above include {summary['start_loss_kg']:.4g} kg lost at thruster starts."))
+    if "tanks" in summary:
+        parts.append(("By tank", _tank_table(summary)))
+    parts.append(("Disposal", summary["disposal_basis"]))
     if stop := summary["north_south_stop"]:
-        dates = {key: Numeral(day) for key, day in stop.items() if key.endswith("_utc") and day}
         table = under_headings(
-            facts.records([stop | dates]),
+            facts.records([_with_dates(stop)]),
             stop_utc="Stops on",
             saved_kg="Saved (kg)",
             controlled_end_utc="Life ends, with control",

@@ -15,7 +15,13 @@ from geo_mpc._reports.plots.style import BAD, LIMIT, MUTED, colour, legend_above
 from geo_mpc._scenario.scenario import Scenario
 
 _INCLINED_DEG = 0.2
-_CAUSES = {"north_south": "north-south", "east_west": "east-west", "relocation": "moves", "disposal": "disposal"}
+_CAUSES = {
+    "north_south": "north-south",
+    "east_west": "east-west",
+    "relocation": "moves",
+    "disposal": "disposal",
+    "extra": "extra lines",
+}
 
 
 def shows_inclination(columns: Mapping[str, Any]) -> bool:
@@ -32,7 +38,7 @@ def budget_figure(
     below = np.zeros(len(edges) - 1)
     bars = []
     for k, (key, label) in enumerate(_CAUSES.items()):
-        values = np.array(columns[f"{key}_kg"], dtype=float)
+        values = np.array(columns.get(f"{key}_kg", 0.0), dtype=float)
         if values.any():
             middles = (edges[:-1] + edges[1:]) / 2
             bars.append(yearly.bar(middles, values, 0.85 * np.diff(edges), below, color=colour(k), label=label))
@@ -47,6 +53,10 @@ def budget_figure(
     ]
     if (tank_kg := scenario.spacecraft.propellant_kg) is not None:
         marks.append(total.axhline(tank_kg, label="the tank", **LIMIT))
+    for k, tank in enumerate(scenario.spacecraft.tanks or (), len(_CAUSES)):
+        drawn_kg = tank.propellant_kg - np.append(tank.propellant_kg, columns[f"left_in_tank_kg.{tank.name}"])
+        marks += total.plot(edges, drawn_kg, color=colour(k), label=f"{tank.name} (dashed: its load)")
+        total.axhline(tank.propellant_kg, color=colour(k), linestyle="--", linewidth=1)
     if summary.get("required_kg", 0.0) > summary["total_kg"]:
         label = "with margin and residuals"
         marks += total.plot(edges[-1], summary["required_kg"], "v", color=colour(0), label=label, clip_on=False)

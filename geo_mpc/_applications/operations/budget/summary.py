@@ -8,22 +8,24 @@ import numpy as np
 
 from geo_mpc._applications.operations.budget.accounts import Accounts
 from geo_mpc._applications.operations.budget.disposal import raising_mps
+from geo_mpc._applications.operations.budget.ledger import EXTRA
 from geo_mpc._applications.operations.budget.life import MAX_YEARS, outgrown_at_s
-from geo_mpc._applications.operations.budget.tank import Allowances, Consumption
+from geo_mpc._applications.operations.budget.tank import Consumption, Reserves
 from geo_mpc._applications.operations.shared import day_utc
 from geo_mpc._applications.runs.run import Run
 from geo_mpc._core.constants import DAY_S, YEAR_DAYS, YEAR_S
 from geo_mpc._physics.state import STATE
 from geo_mpc._reports.words import needs_attention
 from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario
+from geo_mpc._scenario.tanks import Supply
 
-_CAUSES = ("north_south", "east_west", "relocation", "disposal")
+_CAUSES = ("north_south", "east_west", "relocation", "disposal", "extra")
 _CANTED = 1.05  # A disposal that takes so many times its raise is explained in the verdict.
 Keys = dict[str, Any]
 
 
 def budget_summary(
-    accounts: Accounts, controlled: Accounts | None, allowances: Allowances, columns: Mapping[str, Any], run: Run
+    accounts: Accounts, controlled: Accounts | None, reserves: Reserves, columns: Mapping[str, Any], run: Run
 ) -> Keys:
     """`controlled` is the same life with north-south control to its end, if this one stops it."""
     life = accounts.life
@@ -36,8 +38,8 @@ def budget_summary(
 
     life_kg = float(columns["propellant_kg"].sum())
     total_kg = life_kg + float(columns["disposal_kg"].sum())
-    tank, tank_words = _tank(accounts.consumption, allowances)
-    stop, stop_words = _stop(accounts, controlled, allowances)
+    tank, tank_words = _tanks(accounts, reserves)
+    stop, stop_words = _stop(accounts, controlled, reserves)
     held = flown["in_box"] and math.isinf(estimate.exit_s)
     summary = {
         "format_version": FORMAT_VERSION,
@@ -50,14 +52,16 @@ def budget_summary(
         "moves": [
             {"start_day": m.start_s / DAY_S, "to_longitude_deg": m.longitude_deg, "days": m.days} for m in life.moves
         ],
+        "extras": _extra_lines(accounts),
         "delta_v_mps": total("delta_v_mps"),
         "propellant_kg": life_kg,
         **{f"{key}_{unit}": total(f"{key}_{unit}") for key in _CAUSES for unit in ("kg", "mps")},
         "total_kg": total_kg,
-        "margin_percent": 100 * allowances.margin,
-        "margin_kg": allowances.margin * total_kg,
-        "residuals_kg": allowances.residuals_kg,
-        "required_kg": allowances.required_kg(total_kg),
+        "start_loss_kg": float(accounts.ledger.start_loss_kg.sum()),
+        "margin_percent": 100 * reserves.margin,
+        "margin_kg": reserves.margin * total_kg,
+        "residuals_kg": reserves.residuals_kg,
+        "required_kg": reserves.required_kg(total_kg),
         "disposal_height_km": accounts.disposal_height_m / 1e3,
         "disposal_eccentricity": accounts.disposal_eccentricity,
         "disposal_raise_mps": raising_mps(accounts.disposal_height_m, accounts.disposal_eccentricity),
@@ -106,42 +110,90 @@ def _cost_words(summary: Keys) -> str:
     else:
         words += f", and disposal {summary['disposal_kg']:.4g} kg more."
     if summary["required_kg"] > summary["total_kg"]:
-        words += f" With the margin and residuals, the tank must hold {summary['required_kg']:.5g} kg."
+        tanks = "tanks" if len(summary.get("tanks", ())) > 1 else "tank"
+        words += f" With the margin and residuals, the {tanks} must hold {summary['required_kg']:.5g} kg."
     return words
 
 
-def _tank(consumption: Consumption, allowances: Allowances) -> tuple[Keys, str]:
-    """When only the reserve is left, and when the tank is empty if the satellite stays instead."""
-    scenario = consumption.scenario
-    tank_kg = scenario.spacecraft.propellant_kg
-    if tank_kg is None:
+def _tanks(accounts: Accounts, reserves: Reserves) -> tuple[Keys, str]:
+    """The keys of each tank. The summary's own dates are those of the tank that runs out first."""
+    scenario = accounts.life.scenario
+    if not accounts.by_tank:
         words = "For the date when the tank is empty, set spacecraft.propellant_kg."
         return {"tank_lasts": True, "reserve_utc": None, "tank_empty_utc": None}, words
-    reserve = _date(scenario, consumption.reserve_at_s(allowances.usable_kg(tank_kg)))
-    empty = _date(scenario, consumption.used_at_s(tank_kg - allowances.residuals_kg))
-    spare_kg = tank_kg - allowances.required_kg(consumption.total_kg)
+    found = {tank.name: _tank(tank, own, reserves.of_tank(scenario, tank)) for tank, own in accounts.by_tank.items()}
+    tanks = {name: keys for name, (keys, _) in found.items()}
+    summary: Keys = {"tank_lasts": all(keys["tank_lasts"] for keys in tanks.values())}
+    for key in ("reserve_utc", "tank_empty_utc"):
+        summary[key] = min((keys[key] for keys in tanks.values() if keys[key]), default=None)
+    if scenario.spacecraft.tanks:
+        summary["tanks"] = tanks
+    return summary, " ".join(words for _, words in found.values())
+
+
+def _tank(tank: Supply, consumption: Consumption, reserves: Reserves) -> tuple[Keys, str]:
+    """When only the reserve is left, and when the tank is empty if the satellite stays on station instead."""
+    scenario = consumption.scenario
+    reserve = _date(scenario, consumption.reserve_at_s(reserves.usable_kg(tank.propellant_kg)))
+    empty = _date(scenario, consumption.used_at_s(tank.propellant_kg - reserves.residuals_kg))
+    required_kg = reserves.required_kg(consumption.total_kg)
+    spare_kg = tank.propellant_kg - required_kg
+    subject = "T" + tank.label[1:]
     if spare_kg < 0:
-        kept = "the reserve for disposal, margin and residuals" if allowances.margin or allowances.residuals_kg else ""
-        kept = kept or "the disposal's reserve"
-        words = f"The tank is {-spare_kg:.4g} kg short: only {kept} is left on {reserve}"
+        words = f"{subject} is {-spare_kg:.4g} kg short"
+        uses = {"disposal": consumption.disposal_kg, "margin": reserves.margin, "residuals": reserves.residuals_kg}
+        if kept := [use for use, amount in uses.items() if amount]:
+            listed = " and ".join(filter(None, [", ".join(kept[:-1]), kept[-1]]))
+            words += f": only the reserve for {listed} is left on {reserve}"
         words += f", and it would be empty on {empty}." if empty else "."
     else:
-        words = f"The tank lasts, with {spare_kg:.4g} kg to spare"
+        words = f"{subject} lasts, with {spare_kg:.4g} kg to spare"
         words += f"; staying on at the mean rate would empty it about {empty}." if empty else "."
-    return {"tank_lasts": spare_kg >= 0, "reserve_utc": reserve, "tank_empty_utc": empty}, words
+    keys = {
+        "loaded_kg": tank.propellant_kg,
+        "total_kg": consumption.total_kg,
+        "required_kg": required_kg,
+        "tank_lasts": spare_kg >= 0,
+        "reserve_utc": reserve,
+        "tank_empty_utc": empty,
+    }
+    return keys, words
 
 
-def _stop(accounts: Accounts, controlled: Accounts | None, allowances: Allowances) -> tuple[Keys, str]:
+def _end_of_propellant_s(accounts: Accounts, reserves: Reserves) -> float:
+    """When the first tank is down to its reserve."""
+    scenario = accounts.life.scenario
+    return min(
+        own.reserve_at_s(reserves.of_tank(scenario, tank).usable_kg(tank.propellant_kg))
+        for tank, own in accounts.by_tank.items()
+    )
+
+
+def _extra_lines(accounts: Accounts) -> list[Keys]:
+    ledger = accounts.ledger
+    return [
+        line._asdict()
+        | {
+            "delta_v_mps": float(ledger.entries.delta_v_mps[ledger.entries.purpose == EXTRA + k].sum()),
+            "propellant_kg": float(ledger.propellant_kg[ledger.entries.purpose == EXTRA + k].sum()),
+        }
+        for k, line in enumerate(accounts.life.extras)
+    ]
+
+
+def _stop(accounts: Accounts, controlled: Accounts | None, reserves: Reserves) -> tuple[Keys, str]:
     """How much later the life ends on the same propellant: the tank's, or else what the controlled life needs."""
     if controlled is None:
         return {"north_south_stop": None}, ""
     life = accounts.life
     scenario = life.scenario
     end_s = scenario.duration_s
-    tank_kg = scenario.spacecraft.propellant_kg
-    usable_kg = controlled.consumption.total_kg if tank_kg is None else allowances.usable_kg(tank_kg)
-    controlled_s = end_s if tank_kg is None else controlled.consumption.reserve_at_s(usable_kg)
-    propellant_s = accounts.consumption.reserve_at_s(usable_kg)
+    if accounts.by_tank:
+        controlled_s = _end_of_propellant_s(controlled, reserves)
+        propellant_s = _end_of_propellant_s(accounts, reserves)
+    else:
+        controlled_s = end_s
+        propellant_s = accounts.consumption.reserve_at_s(controlled.consumption.total_kg)
     if controlled_s <= life.stop_s:
         propellant_s = controlled_s
     last_s = end_s + MAX_YEARS * YEAR_S

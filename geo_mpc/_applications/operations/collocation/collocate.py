@@ -32,6 +32,7 @@ from geo_mpc._reports.report import Links
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.proximity import require_near_station
 from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario, nominal_propagator
+from geo_mpc._scenario.tanks import UNLIMITED
 from geo_mpc._scenario.validation import naming
 from geo_mpc._simulation.closed_loop import Progress, without_foresight
 from geo_mpc.problem._initial_condition import InitialCondition
@@ -101,7 +102,7 @@ def collocate(scenario: Scenario, *, days: float | None = None, progress: Progre
 
     narrower = {f"station.{key}": value for key, value in formation.station.items()}
     # The shared path keeps the margins that the errors require, but no errors or failures are applied to it.
-    ideal = without_foresight(adjusted(scenario, narrower | dict.fromkeys(["fleet", "spacecraft.propellant_kg"])))
+    ideal = without_foresight(adjusted(scenario, narrower | UNLIMITED | {"fleet": None}))
     share = 1 / (len(members) + 1)
     shared_end_s = min(end_s + lookahead_s(scenario), scenario.duration_s)
     _logger.info("Flying the shared path.")

@@ -15,6 +15,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_RADIUS_M, GEO_SPEED_MPS
 from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.controllability import NORMAL, TANGENTIAL
+from geo_mpc._scenario.errors import max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
 
 _TOLERANCE_M = 1400.0  # This is the displacement that a normal burn of 0.1 m/s causes.
@@ -117,11 +118,13 @@ def _tolerance_m(scenario: Scenario) -> float:
 def _sigma_mps(scenario: Scenario, days: float) -> float:
     """The 1σ velocity error after a manoeuvre that corrects this many days of drift."""
     errors = scenario.errors
-    execution_error = math.hypot(errors.thrust_bias, errors.thrust_noise, math.radians(errors.pointing_deg))
+    largest = max_execution_errors(errors, scenario.thrusters)
+    execution_error = math.hypot(largest.thrust_bias, largest.thrust_noise, math.radians(largest.pointing_deg))
     return math.hypot(errors.velocity_mps, errors.position_m * EARTH_RATE_RADPS, execution_error * days * _DAILY_MPS)
 
 
 def _errors_m(scenario: Scenario, days: float) -> float:
     """How far that velocity error, together with a missed burn, can move the eccentricity or inclination vector."""
-    missed_mps = days * _DAILY_MPS * bool(scenario.errors.missed_burn_probability)
+    can_miss = max_execution_errors(scenario.errors, scenario.thrusters).missed_burn_probability > 0
+    missed_mps = days * _DAILY_MPS * can_miss
     return _METRES_PER_MPS * (_ERROR_SIGMAS * _sigma_mps(scenario, days) + missed_mps)

@@ -13,16 +13,19 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.problem._actuators import Actuators
 from geo_mpc.problem._constraints import StateConstraint, state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
+from geo_mpc.problem._limits import Allowance
 
 _BOUND = Resolution(HOUR_S / 2, HOUR_S / 2, 2 * HOUR_S, gap=1e-5, finest=1, optimistic=True)
 
 
-def least_propellant(scenario: Scenario) -> RelaxedSolution:
+def least_propellant(scenario: Scenario, allowances: Sequence[Allowance] = ()) -> RelaxedSolution:
     """The bound: the whole mission at once, with no margins, and with failures known ahead."""
     start = replace(InitialCondition.of(scenario), committed=())
     actuators = _least_fuel(scenario, start)
     horizon = LongHorizon(start, scenario.duration_s, state_constraints(scenario), actuators, _BOUND)
-    return horizon.solve_about_itself(lambda linear: linear.solve(linear.problem(with_margins=False)))
+    return horizon.solve_about_itself(
+        lambda linear: linear.solve(replace(linear.problem(with_margins=False), allowances=allowances))
+    )
 
 
 def relaxed_solution(
@@ -48,6 +51,16 @@ def relaxed_solution(
 def propellant_kg(scenario: Scenario, mass_kg: float, spent_mps: float) -> float:
     """The rocket equation, for m/s of the most efficient thruster."""
     return float(-mass_kg * np.expm1(-spent_mps / max(thruster.exhaust_mps for thruster in scenario.thrusters)))
+
+
+def by_thruster_kg(solution: RelaxedSolution, mass_kg: float, start_s: float, end_s: float) -> dict[str, float]:
+    """The propellant of each of a solution's thrusters between two times, from the mass at the first."""
+    actuators = solution.problem.actuators
+    spent_mps = solution.by_thruster_mps(start_s, end_s) * actuators.propellant_weights
+    kg_per_mps = propellant_kg(actuators.scenario, mass_kg, spent_mps.sum()) / (spent_mps.sum() or 1.0)
+    return {
+        thruster.name: float(kg_per_mps * mps) for thruster, mps in zip(actuators.thrusters, spent_mps, strict=True)
+    }
 
 
 def _least_fuel(scenario: Scenario, start: InitialCondition) -> Actuators:

@@ -1,18 +1,21 @@
 """What lies beyond the end of a plan, or of a run that was cut short."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geo_mpc._control.mpc.long_horizon.estimates import propellant_kg
+from geo_mpc._control.mpc.long_horizon.estimates import by_thruster_kg, propellant_kg
 from geo_mpc._control.mpc.long_horizon.manager import ReferenceManager
 from geo_mpc._control.mpc.long_horizon.reference import Reference, plan_reference
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
 from geo_mpc._core.arrays import Array, grid_between
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._physics.trajectory import State
+from geo_mpc._scenario.errors import Failure
 from geo_mpc._scenario.rules import thrust_fraction
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.tanks import Supply
 from geo_mpc._scenario.tuning import Tuning
 from geo_mpc.problem._actuators import Actuators
 from geo_mpc.problem._constraints import ONE_EPISODE_S, StateConstraint, state_constraints
@@ -30,7 +33,8 @@ class Loss:
     positive: bool
     """Whether a single signal leaves on its positive side."""
     offsets: Array
-    tank_empty: bool
+    empty_tank: str
+    """The name of the propellant that runs out first, if that is the cause."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,23 @@ class Outlook:
     loss: Loss | None
 
 
-def look_ahead(scenario: Scenario, state: State, manager: ReferenceManager | None = None) -> Outlook:
+def look_ahead(
+    scenario: Scenario, state: State, left_kg: Mapping[Supply, float], manager: ReferenceManager | None = None
+) -> Outlook:
     """From the controller's own reference if that still serves, and else from a new one."""
-    return _from(scenario, InitialCondition.of(scenario, state), manager)
+    return _from(scenario, InitialCondition.of(scenario, state), left_kg, manager)
 
 
-def _from(scenario: Scenario, start: InitialCondition, manager: ReferenceManager | None = None) -> Outlook:
+def _from(
+    scenario: Scenario,
+    start: InitialCondition,
+    left_kg: Mapping[Supply, float],
+    manager: ReferenceManager | None = None,
+) -> Outlook:
     """Like the controller, it learns of each failure only when that comes."""
     now_s = start.time_s
+    if empty := [tank for tank, kg in left_kg.items() if kg <= tank.empty_kg and len(left_kg) > 1]:
+        return _without(empty[0], scenario, start, left_kg)
     until_s = min([scenario.duration_s, *(f.time_s for f in scenario.failures if f.time_s > now_s)])
     known = replace(scenario, failures=tuple(f for f in scenario.failures if f.time_s <= now_s))
     reference = manager.reference if manager and _still_serves(known, start, manager) else _new_reference(known, start)
@@ -59,23 +72,53 @@ def _from(scenario: Scenario, start: InitialCondition, manager: ReferenceManager
         # The sample leaves out the last months, in which the reference coasts to the edge of the box.
         sample_end_s = now_s + (1 + reference.options.used_fraction) / 2 * (reference.end_s - now_s)
     sample_end_s = min(sample_end_s, until_s)
+    # While there is another tank to carry on with, a tank that runs out is like a failure of its thrusters.
+    several_kg = left_kg if len(left_kg) > 1 else {}
+    empties_s = {tank: _empty_s(solution, start, sample_end_s, tank, kg) for tank, kg in several_kg.items()}
+    until_s = min([until_s, *empties_s.values()])
+    sample_end_s = min(sample_end_s, until_s)
     repeats = (until_s - now_s) / (sample_end_s - now_s)
     relaxed_mps = repeats * solution.spent_mps(now_s, sample_end_s)
     spent_mps = max(relaxed_mps + float(solution.costate(now_s) @ solution.error_mps(now_s, start.offsets)), 0.0)
     delta_v_mps = repeats * solution.by_thruster_mps(now_s, sample_end_s).sum() * spent_mps / max(relaxed_mps, 1e-9)
     used_kg = propellant_kg(scenario, start.mass_kg, spent_mps)
 
-    tank_kg = scenario.spacecraft.propellant_kg
-    left_kg = np.inf if tank_kg is None else max(tank_kg - (scenario.spacecraft.mass_kg - start.mass_kg), 0.0)
-    losses = _losses(solution, now_s, tank_empty=False)
-    if drifting := _drifting_when_dry(scenario, solution, start, left_kg):
-        losses += _losses(drifting, now_s, tank_empty=True)
+    only_tank_kg = max(*left_kg.values(), 0.0) if len(left_kg) == 1 else np.inf
+    losses = _losses(solution, now_s, empty_tank="")
+    if drifting := _drifting_when_dry(scenario, solution, start, only_tank_kg):
+        losses += _losses(drifting, now_s, empty_tank=next(iter(left_kg)).name or "propellant")
     first = min(losses, key=lambda loss: loss.time_s, default=None)
     if until_s == scenario.duration_s or (first and first.time_s <= until_s):
         return Outlook(delta_v_mps, used_kg, first)
     offsets = solution.path(np.array([sample_end_s]))[0]
-    rest = _from(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg))
+    sample_kg = by_thruster_kg(solution, start.mass_kg, now_s, sample_end_s)
+    scale = used_kg / (sum(sample_kg.values()) or 1.0)
+    left_kg = {
+        tank: 0.0 if empties_s.get(tank) == until_s else kg - scale * tank.drawn_kg(sample_kg)
+        for tank, kg in left_kg.items()
+    }
+    rest = _from(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg), left_kg)
     return Outlook(delta_v_mps + rest.delta_v_mps, used_kg + rest.propellant_kg, rest.loss)
+
+
+def _empty_s(solution: RelaxedSolution, start: InitialCondition, end_s: float, tank: Supply, left_kg: float) -> float:
+    """The day on which a solution empties a tank. After `end_s` it is taken to go on at its mean rate."""
+    days_s = grid_between(start.time_s, end_s, DAY_S)[1:]
+    used_kg = np.array([tank.drawn_kg(by_thruster_kg(solution, start.mass_kg, start.time_s, t_s)) for t_s in days_s])
+    if used_kg[-1] > left_kg:
+        return float(days_s[np.argmax(used_kg > left_kg)])
+    return start.time_s + (end_s - start.time_s) * left_kg / used_kg[-1] if used_kg[-1] else np.inf
+
+
+def _without(empty: Supply, scenario: Scenario, start: InitialCondition, left_kg: Mapping[Supply, float]) -> Outlook:
+    """The outlook with the thrusters of an empty tank lost. Any loss of the box is put down to that tank."""
+    day = np.floor(start.time_s) / DAY_S
+    lost = tuple(Failure(thruster=name, day=day) for name in empty.thrusters)
+    others_kg = {tank: kg for tank, kg in left_kg.items() if tank != empty}
+    outlook = _from(replace(scenario, failures=scenario.failures + lost), start, others_kg)
+    if outlook.loss is None or outlook.loss.empty_tank:
+        return outlook
+    return replace(outlook, loss=replace(outlook.loss, empty_tank=empty.name))
 
 
 def _still_serves(scenario: Scenario, start: InitialCondition, manager: ReferenceManager) -> bool:
@@ -96,7 +139,7 @@ def _new_reference(scenario: Scenario, start: InitialCondition) -> Reference:
     return plan_reference(start, start.time_s, _LOOKAHEAD_S, state_constraints(scenario), actuators)
 
 
-def _losses(solution: RelaxedSolution, now_s: float, tank_empty: bool) -> list[Loss]:
+def _losses(solution: RelaxedSolution, now_s: float, empty_tank: str) -> list[Loss]:
     """When each constraint is next violated. A satellite that is outside, but on its way back, has not lost it."""
     rows = solution.problem.rows
     nodes_s = rows.nodes_s
@@ -112,7 +155,7 @@ def _losses(solution: RelaxedSolution, now_s: float, tank_empty: bool) -> list[L
             if len(ahead := episode[nodes_s[episode] > now_s]):
                 positive = bool(deviations_mps[c, episode[-1], 0] > 0)
                 offsets = solution.states_mps[episode[-1]] / GEO_SPEED_MPS
-                losses.append(Loss(float(nodes_s[ahead[0]]), rows.constraints[c], positive, offsets, tank_empty))
+                losses.append(Loss(float(nodes_s[ahead[0]]), rows.constraints[c], positive, offsets, empty_tank))
                 break
     return losses
 

@@ -19,6 +19,7 @@ from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR
 from geo_mpc._core.solvers.sparse import solve_sparse
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.burns import remaining_thrust
+from geo_mpc._scenario.rules import release_s
 from geo_mpc._scenario.scenario import nominal_propagator
 from geo_mpc.models._model import StatePath, path_through
 from geo_mpc.models._outputs import figure_of_eight_rad
@@ -201,7 +202,8 @@ class LongHorizon:
         spans = self.open_spans if burn_days is None else list(map(intersect_spans, self.open_spans, burn_days))
         intervals = ControlIntervals.on_grid(grid_s, spans, self.actuators.accelerations_mps2, self.resolution.finest)
         names = np.array([thruster.name for thruster in self.actuators.thrusters])[intervals.thruster]
-        fractions = np.ones(len(intervals))
+        releases_s = np.array([release_s(self.scenario, thruster) for thruster in self.actuators.thrusters])
+        fractions = 1.0 * (intervals.centre_s > releases_s[intervals.thruster])
         for failure in failures:
             during = (intervals.centre_s > failure.time_s) & (intervals.centre_s < failure.end_s)
             struck = during & (names == failure.thruster)

@@ -18,7 +18,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.controllability import controls_inclination
-from geo_mpc._scenario.rules import thrust_fraction
+from geo_mpc._scenario.rules import working_thrusters
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.windows import open_spans
 from geo_mpc.problem._constraints import NORTH_SOUTH, state_constraints
@@ -106,7 +106,7 @@ def _controlled_states(scenario: Scenario, start: InitialCondition, end_s: float
     # A limit is never reached if free drift turns back first, or if the figure of eight outgrows the box first.
     max_free = np.hypot(*_LAPLACE_INCLINATION) + np.hypot(*(start.offsets[STATE.inclination] - _LAPLACE_INCLINATION))
     limited = limit < max_free and fits_figure_of_eight(scenario, np.array([[limit, 0.0]]))[0]
-    working = [t for t in scenario.thrusters if thrust_fraction(scenario, t.name, end_s) > 0]
+    working = working_thrusters(scenario, end_s)
     states = np.arange(STATE.size)
     return states if limited and controls_inclination(working) else np.delete(states, STATE.inclination)
 
