@@ -17,7 +17,7 @@ from geo_mpc._scenario.layouts import _Layout, _Mounting
 from geo_mpc._scenario.loading import SHORTHANDS, _File
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 KEYS = runpy.run_path(str(ROOT / "docs/site/scenario_keys.py"))
 COMMANDS = get_command(app).commands
@@ -130,9 +130,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in sections(target)], link
 
 
-@pytest.mark.parametrize("page", [*PAGES[1:], *sorted(ROOT.glob("notebooks/*.ipynb"))], ids=lambda page: page.stem)
-def test_the_readme_lists_every_page(page):
-    assert re.search(rf"^\| \[.*\]\({page.relative_to(ROOT).as_posix()}\)", read(PAGES[0]), re.MULTILINE)
+def test_the_guide_lists_every_page():
+    links = re.findall(r"^\| \[.*?\]\((.+?)\)", read("manual.md"), re.MULTILINE)
+    listed = {(ROOT / "docs" / link).resolve() for link in [*links, "manual.md"]}
+    pages = [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]
+    assert [page.name for page in pages if page.resolve() not in listed] == [], "add these to docs/manual.md"
 
 
 def test_ci_ends_with_the_readmes_test_command():

@@ -1,5 +1,6 @@
 """The manual as a site, with no network: sphinx-build -W -c docs/site . build/site"""
 
+import posixpath
 import re
 import shutil
 from pathlib import Path
@@ -17,7 +18,7 @@ import geo_mpc
 project = "geo_mpc"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/site/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "runs"]
 highlight_language = "none"
 
@@ -52,10 +53,15 @@ def toctree(pages: list[str], option: str) -> str:
 
 
 def add_contents(app: Sphinx, docname: str, source: list[str]) -> None:
-    """The README's tables give the order of the pages, so that no page needs Sphinx's own markup."""
+    """Build the navigation from the sections of docs/manual.md, so that no page needs Sphinx's own markup."""
     if docname == root_doc:
-        for caption, folder in {"Manual": "docs", "Notebooks": "notebooks"}.items():
-            pages = re.findall(rf"^\| \[.*?\]\(({folder}/\w+)\.\w+\)", source[0], re.MULTILINE)
+        guide = Path(app.srcdir, "docs/manual.md")
+        app.env.note_dependency(str(guide))
+        source[0] += toctree(["docs/manual"], ":hidden:")
+        for section in guide.read_text(encoding="utf-8").split("\n## ")[1:]:
+            caption, _, body = section.partition("\n")
+            links = re.findall(r"^\| \[.*?\]\((.+?)\.(?:md|ipynb)\)", body, re.MULTILINE)
+            pages = [posixpath.normpath(f"docs/{link}") for link in links]
             source[0] += toctree(pages, f":hidden:\n:caption: {caption}")
     elif docname == "docs/api":
         source[0] += "\n## Reference\n" + toctree(API_PAGES, ":maxdepth: 1")
