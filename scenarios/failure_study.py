@@ -10,7 +10,7 @@ scenario = geo_mpc.load_scenario("electric", {"mission.days": days})
 study = geo_mpc.failures(scenario, at_days=days // 6, pairs=True, out="runs/failure_study")
 
 print(study.verdict)
-# The mission's own extra propellant covers only the days after the loss, and is lessened by the saving at its end.
+# The mission's extra propellant covers only the days after the loss, and is reduced by the end-of-mission saving.
 shown = ["failed", "steady_state_kg_per_year", "extra_steady_state_percent", "extra_propellant_percent", "box_used"]
 print(study[shown].to_string(index=False))
 for row in study[~study.in_box].itertuples():

@@ -22,7 +22,7 @@ PUBLISHED_KG = 13.0
 
 
 def her_scenario(name, width_deg, days):
-    """Her forces, and her start: over the station on Kepler's synchronous orbit, with e = i = 0."""
+    """Her force model and initial orbit: over the station on the Keplerian synchronous orbit, with e = i = 0."""
     changes = {"forces.preset": "losa", "initial": None, "station.half_width_deg": width_deg / 2, "mission.days": days}
     centred = geo_mpc.load_scenario(name, changes)
     x, y, _ = centred.initial.position_m
@@ -76,7 +76,7 @@ def on_off_table(days=365):
     for pulses in ("switching", "barycentre"):
         rows.append(_row(case, f"losa, {pulses}", fly_losa(scenario, {"controller.losa.pulses": pulses}).summary))
     rows += _ours(case, scenario)
-    # From her start these thrusters cannot stop the first drift in time. From 1 km higher they can.
+    # From her initial orbit, these thrusters cannot stop the drift in time. From 1 km higher, they can.
     rows += _ours("the same, 1 km higher", _raised(scenario, 1000.0))
     return pd.DataFrame(rows).drop(columns=["R_mps", "T_mps", "N_mps"])
 

@@ -29,7 +29,7 @@ for name in ("chemical", "hybrid", "electric", "electric_failure", "ideal_wide")
             continue
         row = {"scenario": name, "method": method}
         row |= {key: run.summary[key] for key in SHOWN}
-        # A run that left its box did a different job, so it has no saving to show.
+        # A run that left its box is not comparable, so no saving is shown for it.
         if run is not mpc and run.ok and mpc.ok and row[YEARLY] and mpc.summary[YEARLY]:
             row["mpc_saves_percent"] = 100 * (1 - mpc.summary[YEARLY] / row[YEARLY])
         rows.append(row)
