@@ -11,7 +11,18 @@ from geo_mpc._applications.studies.job import code_version
 
 PYPROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
 DEPENDENCIES = [re.match(r"[\w.-]+", each)[0] for each in PYPROJECT["project"]["dependencies"]]
-COMPUTE_NOTHING = {"jinja2", "matplotlib", "pandas", "pydantic", "rich", "tomli-w", "typer"}
+COMPUTE_NOTHING = {
+    "cloudpickle",
+    "jinja2",
+    "loky",
+    "matplotlib",
+    "pandas",
+    "psutil",
+    "pydantic",
+    "rich",
+    "tomli-w",
+    "typer",
+}
 
 
 @pytest.mark.parametrize("library", DEPENDENCIES)

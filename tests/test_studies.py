@@ -2,6 +2,7 @@
 
 import runpy
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import Mock
@@ -12,7 +13,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import geo_mpc
-from geo_mpc._applications.studies.findings import chance_interval
+from geo_mpc._applications.studies.findings import chance_interval, needs_attention
 from geo_mpc._applications.studies.job import perform
 from geo_mpc._applications.studies.ratio import bound_keys
 from geo_mpc._cli.redraw import page_of
@@ -209,12 +210,26 @@ def test_the_interval_leaves_the_right_binomial_tails(count, trials):
     assert binom.cdf(count, trials, high) == pytest.approx(0.025) if count < trials else high == 1
 
 
+def test_too_few_draws_for_the_stated_risk_are_not_green_and_lead_with_their_interval():
+    changes = {"mission.days": 1, "station.half_width_deg": 0.5}
+    study = geo_mpc.montecarlo(geo_mpc.load_scenario("electric_errors", changes), runs=2)
+    assert study.ok and study.summary["risk_met"] and needs_attention(study).all()
+    # Two runs with no exit allow a probability of up to 1 - √0.025.
+    assert study.verdict.startswith("With 95% confidence, the probability of leaving the box is at most 84.2%.")
+    assert "too few runs" in study.verdict and "0.0%" not in study.verdict
+    # For a year at 1%, the interval reaches the stated risk at 368 runs.
+    assert chance_interval(0, 368)[1] < 0.01 < chance_interval(0, 367)[1]
+    year = study.assign(days=365.25)
+    year.attrs["mission_days"] = 365.25
+    assert needs_attention(year.iloc[[0] * 367]).all() and not needs_attention(year.iloc[[0] * 368]).any()
+
+
 @pytest.fixture
 def estimating(monkeypatch):
     """Sets the outlook and estimate of each run, from a function of its scenario."""
 
     def use(keys_of):
-        def simulate(scenario, days, steady_state):
+        def simulate(scenario, days, controller, steady_state):
             run = geo_mpc.propagate(scenario, days=days)
             run.summary |= {"outlook_exit_utc": None, "mission_estimate_mps": 1.0} | keys_of(scenario)
             return run
@@ -253,7 +268,7 @@ def test_a_loss_is_priced_over_the_mission_and_a_free_one_is_not_called_dearest(
     study = geo_mpc.failures(electric, days=0.1)
     assert "NE on day 0 costs the most: +2 kg (+20.0%) of propellant over the whole mission" in study.verdict
     assert [bar.get_width() for bar in study.plot().axes[0].patches] == [10, 10, 12, 10, 10]
-    assert "No loss that was held costs more propellant" in study[study.failed != "NE"].verdict
+    assert "No loss that held the box costs more propellant" in study[study.failed != "NE"].verdict
 
 
 def script(name, days, folder, monkeypatch):
@@ -307,10 +322,38 @@ def test_a_cut_run_solves_its_bound_once(electric, monkeypatch):
     assert solve.call_count == 1
 
 
-def test_a_study_refuses_what_it_would_leave_out_or_could_not_finish(electric):
-    own = geo_mpc.StateConstraint("close", "latitude", 1e-3)
-    constrained = geo_mpc.simulate(electric, days=0.1, constraints=[own]).scenario
-    with pytest.raises(geo_mpc.InputError, match=r"your own constraints or costs \(close\)"):
-        geo_mpc.failures(constrained)
+class Idle:
+    def plan(self, situation):
+        return geo_mpc.Decision([], situation.state.time_s + 86400)
+
+
+def test_a_controller_that_never_burns_gets_none_of_the_planners_estimates_and_is_never_reused(tmp_path, monkeypatch):
+    monkeypatch.setattr("geo_mpc._applications.studies.study.Study.save", lambda *_: None)
+    scenario = geo_mpc.load_scenario("electric", {"mission.days": 4})
+    for _ in range(2):
+        study = geo_mpc.sweep(scenario, {"name": ["a"]}, days=1, controller=lambda scenario: Idle(), out=tmp_path)
+    assert study.ok and study.attrs["reused"] == 0 and study.method.tolist() == ["custom"]
+    assert study[["mission_estimate_kg", "steady_state_kg_per_year"]].isna().all(axis=None)
+    assert "steady state" not in study.verdict
+
+
+def test_a_scenario_keeps_its_own_constraints_and_a_study_tells_them_apart(electric, tmp_path, monkeypatch):
+    monkeypatch.setattr("geo_mpc._applications.studies.study.Study.save", lambda *_: None)
+
+    def sweep(radius):
+        own = geo_mpc.StateConstraint("close", "latitude", radius)
+        scenario = geo_mpc.Simulator(electric, constraints=[own]).scenario
+        changed = geo_mpc.load_scenario(scenario, {"mission.days": 1})
+        return geo_mpc.sweep(changed, {"name": ["a"]}, steady_state=False, out=tmp_path)
+
+    studies = [sweep(1e-3), sweep(1e-3), sweep(2e-3)]
+    assert [study.attrs["reused"] for study in studies] == [0, 1, 0]
+    assert "close" in studies[0]["verdict"][0]
+
+
+def test_a_study_refuses_what_it_could_not_send_or_finish(electric):
+    lock = threading.Lock()
+    with pytest.raises(geo_mpc.InputError, match="cannot be sent to the workers"):
+        geo_mpc.failures(electric, controller=lambda scenario: lock)
     with pytest.raises(geo_mpc.InputError, match=r"shorten mission\.days"):
         geo_mpc.sweep(electric, {"mission.days": [2500]}, bound=True)

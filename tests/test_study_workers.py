@@ -1,10 +1,10 @@
 """Studies in real worker processes: kills, resuming, and a Dask cluster on loopback."""
 
+import os
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
@@ -36,9 +36,7 @@ def sweep(grid=GRID, **options):
 
 def workers_of(process):
     return [
-        child
-        for child in process.children()
-        if alive(child) and "geo_mpc._applications.studies.worker" in child.cmdline()
+        child for child in process.children() if alive(child) and "loky.backend.popen_loky_posix" in child.cmdline()
     ]
 
 
@@ -76,30 +74,37 @@ def test_a_study_killed_halfway_leaves_no_worker_and_resumes_to_the_same_table(u
     assert (out / "results.csv").read_bytes() == (undisturbed[1] / "results.csv").read_bytes()
 
 
-def test_a_worker_that_dies_costs_one_row(undisturbed):
-    def progress(fraction):
-        if fraction == 0.25:
-            workers_of(psutil.Process())[0].kill()
+def test_a_users_own_objects_reach_the_workers_and_one_that_dies_costs_one_row():
+    class Fragile:
+        def __init__(self, scenario):
+            if scenario.spacecraft.mass_kg == 3200:
+                os._exit(1)
+            self.on_s = 3600 / (3400 - scenario.spacecraft.mass_kg) * 200
 
-    study = sweep(workers=1, progress=progress)
-    assert study.error.notna().sum() == 1 and "worker died" in study.error.dropna().iloc[0]
-    done = study.error.isna()
-    assert study.propellant_kg[done].tolist() == undisturbed[0].propellant_kg[done].tolist()
+        def plan(self, situation):
+            return geo_mpc.Decision([geo_mpc.Burn("NW", 0, abs(self.on_s), 0.2)], 1e6)
+
+    limit = geo_mpc.FiringConstraint("brief", {"NW": 1.0}, lambda times_s: 2000 + 0 * times_s)
+    study = sweep(workers=1, controller=Fragile, constraints=[limit])
+    assert "worker died" in study.error[1] and "ZeroDivisionError" in study.error[2] and "__init__" in study.error[2]
+    assert study["firing_hours.NW"][[0, 3]].tolist() == [0.5, 1.0]
+    assert study.rules_kept[0] and "brief" in study["verdict"][3] and not study.rules_kept[3]
 
 
-def test_ctrl_c_stops_the_workers_and_says_how_to_resume(tmp_path):
-    scratch = []
+def test_ctrl_c_stops_the_workers_and_says_how_to_resume(tmp_path, monkeypatch):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
 
     def progress(fraction):
         if fraction:
-            scratch.extend(Path(worker.cmdline()[-1]) for worker in workers_of(psutil.Process()))
-            assert scratch[0].is_dir()
+            assert workers_of(psutil.Process()) and any(scratch.iterdir())
             signal.default_int_handler(signal.SIGINT, None)
 
     with pytest.raises(KeyboardInterrupt) as caught:
-        sweep(out=tmp_path, workers=1, progress=progress)
+        sweep(out=tmp_path / "out", workers=1, progress=progress)
     assert "1 of 4 runs are kept" in caught.value.__notes__[0] and not workers_of(psutil.Process())
-    assert not scratch[0].exists()
+    assert not any(scratch.iterdir())
 
 
 def test_a_dask_cluster_gives_the_same_rows_and_files(undisturbed, tmp_path):

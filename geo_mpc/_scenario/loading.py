@@ -18,7 +18,7 @@ from geo_mpc._scenario.errors import Errors, Failure, ThrusterErrors
 from geo_mpc._scenario.initial import Initial
 from geo_mpc._scenario.layouts import Propulsion, layout_thrusters
 from geo_mpc._scenario.operations import Fleet, Relocation
-from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario, Source, resolved_document
+from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario, Source, resolved_document, with_extensions
 from geo_mpc._scenario.sections import (
     MAX_COMMITTED_BURNS,
     CommittedBurn,
@@ -186,7 +186,8 @@ def load_scenario(
             early = {key: changes.pop(key) for key in list(changes) if key.startswith("propulsion")}
             document = _with_layout(changed(document, early), origin.path.parent, "")
         document = keeping_set_amounts(changed(document, changes), changes)
-    return _resolve(Source(_split_half_width(document), origin.path), label)
+    scenario = _resolve(Source(_split_half_width(document), origin.path), label)
+    return with_extensions(scenario, source._constraints, source._costs) if isinstance(source, Scenario) else scenario
 
 
 def adjusted(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

@@ -1,7 +1,7 @@
 """A scenario: everything that decides a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from geo_mpc._scenario.tracking import Tracking
 from geo_mpc._scenario.tuning import Tuning
 
 FORMAT_VERSION = 1
+_EXTENSIONS_NOTE = "Flown with these, which were given in Python and are not in this file:"
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,14 @@ def resolved_document(scenario: Scenario) -> dict[str, Any]:
         if tables := getattr(scenario, key):
             document[key] = [table.model_dump(exclude_none=True) for table in tables]
     return document
+
+
+def with_extensions(scenario: Scenario, constraints: tuple[Any, ...], costs: tuple[Any, ...]) -> Scenario:
+    """The scenario with a user's own constraints and costs, and a note that its file does not hold them."""
+    notes = [note for note in scenario._notes if not note.startswith(_EXTENSIONS_NOTE)]
+    if names := [each.name for each in (*constraints, *costs)]:
+        notes.append(f"{_EXTENSIONS_NOTE} {', '.join(names)}.")
+    return replace(scenario, _constraints=constraints, _costs=costs, _notes=tuple(notes))
 
 
 def initial_state(scenario: Scenario) -> State:

@@ -1,10 +1,9 @@
 """Checks a user's own constraints and costs, and joins them to a scenario."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 
 from geo_mpc._core.errors import InputError, suggest
-from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.scenario import Scenario, with_extensions
 from geo_mpc.problem._constraints import Constraint, FiringConstraint, StateConstraint
 from geo_mpc.problem._costs import Cost
 
@@ -22,8 +21,12 @@ _TAKEN = (
 
 
 def extended(scenario: Scenario, constraints: Iterable[Constraint], costs: Iterable[Cost]) -> Scenario:
+    """Those that the scenario has from an earlier run are kept, unless a new one has the same name."""
     constraints = _listed(constraints, "constraints", (StateConstraint, FiringConstraint))
     costs = _listed(costs, "costs", (Cost,))
+    given = {each.name for each in (*constraints, *costs)}
+    constraints = (*(each for each in scenario._constraints if each.name not in given), *constraints)
+    costs = (*(each for each in scenario._costs if each.name not in given), *costs)
     if not constraints and not costs:
         return scenario
     names = [each.name for each in (*constraints, *costs)]
@@ -35,8 +38,7 @@ def extended(scenario: Scenario, constraints: Iterable[Constraint], costs: Itera
         for table in (value for value in vars(each).values() if isinstance(value, Mapping)):
             for name in set(table) - set(thrusters):
                 raise InputError(f"{each.name}: there is no thruster {name!r}. {suggest(str(name), thrusters)}")
-    note = f"Flown with these, which were given in Python and are not in this file: {', '.join(names)}."
-    return dataclasses.replace(scenario, _constraints=constraints, _costs=costs, _notes=(*scenario._notes, note))
+    return with_extensions(scenario, constraints, costs)
 
 
 def _listed(given: object, argument: str, kinds: tuple[type, ...]) -> tuple:

@@ -36,6 +36,9 @@ def flown_steady_state(flight: Flight, summary: Mapping[str, Any]) -> dict[str, 
         return _unknown("a tank ran out, so the run does not show what a year with all its thrusters costs")
     if (summary.get("constraints") or summary.get("costs")) and not (scenario._constraints or scenario._costs):
         return _unknown("the run's own constraints and costs were not stored. Fly it with steady_state=True")
+    if summary.get("method") == "custom" and flight.duration_s < YEAR_S:
+        # The rest of the year would be the optimal plan's, so even a controller that never burns would score well.
+        return _unknown("a controller of your own must fly a whole year to show what a year costs")
     return _steady_state(scenario, flight)
 
 

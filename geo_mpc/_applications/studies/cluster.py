@@ -1,11 +1,12 @@
 """Flies jobs on a Dask cluster."""
 
+import multiprocessing
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 from geo_mpc._applications.studies.job import Job, Outcome, code_version
-from geo_mpc._applications.studies.pool import JobRunner, Worker
+from geo_mpc._applications.studies.pool import JobRunner, local_runner
 from geo_mpc._core.errors import GeoMpcWarning, InputError
 
 _CONNECT_S = 10.0
@@ -14,9 +15,11 @@ _CONNECT_S = 10.0
 def _perform(job: Job) -> Outcome:
     if code_version() != job.code:
         return Outcome(error="the cluster has another version of geo_mpc or its libraries. Install the same there.")
-    # A process of its own gives the same bits as a local run, and a Dask thread a core to itself.
-    with closing(Worker()) as worker:
-        return worker.perform(job)
+    # A process of its own gives the same bits as a local run, and is not held up by the other threads of a Dask worker.
+    # Dask's workers are daemons, which may start no process in case it outlives them. Ours ends with its caller.
+    multiprocessing.current_process().daemon = False
+    with local_runner(1) as run:
+        return dict(run({0: job}))[0]
 
 
 @contextmanager

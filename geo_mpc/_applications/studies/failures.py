@@ -14,11 +14,13 @@ from geo_mpc._applications.studies.runner import (
     ShowProgress,
     StudyRunner,
     require_few_enough,
-    study_scenario,
 )
+from geo_mpc._control.interface import ControllerFactory
 from geo_mpc._control.navigation.filter_state import has_orbit_errors
 from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.loading import adjusted
+from geo_mpc.problem._constraints import Constraint
+from geo_mpc.problem._costs import Cost
 
 if TYPE_CHECKING:
     from geo_mpc._applications.studies.study import Study
@@ -32,6 +34,9 @@ def failures(
     unannounced: bool = False,
     days: float | None = None,
     steady_state: bool = True,
+    controller: ControllerFactory | None = None,
+    constraints: Iterable[Constraint] = (),
+    costs: Iterable[Cost] = (),
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -39,8 +44,8 @@ def failures(
 ) -> "Study":
     """Fly the healthy case, and then the loss of each thruster.
 
-    The controller learns of a loss on its day, not before, unless it is left to find it out. Failures that the scenario
-    states stay in every run.
+    The controller learns of a loss on its day, not before, unless it must detect the loss itself. Failures that the
+    scenario states stay in every run.
 
     Parameters
     ----------
@@ -49,7 +54,7 @@ def failures(
     at_days : float or list of float, default 0
         The days after the start on which each loss is tried.
     pairs : bool, default False
-        Whether to lose each two thrusters together too.
+        Whether to lose each pair of thrusters too.
     unannounced : bool, default False
         Whether the controller is told of no loss, and must find it from its orbit estimates.
     days : float, optional
@@ -59,10 +64,17 @@ def failures(
         Whether to rank and draw the runs by `steady_state_kg_per_year` and `steady_state_mps_per_year`, the cost of a
         year that ends in the orbit in which it began. It adds a second or two to each run. The loss then lasts
         that whole year, whatever its day. Without it they are ranked by the mission's own cost.
+    controller : callable, optional
+        Builds a controller of your own for each run, as in `simulate`. It may be a lambda, or a class from a
+        notebook. Estimates that assume the built-in planner are then empty.
+    constraints : list of StateConstraint or FiringConstraint, optional
+    costs : list of Cost, optional
+        Your own, as in `simulate`.
     out : str or pathlib.Path, optional
-        A folder for the results, the report and each finished run. The same call resumes from it.
+        A folder for the results, the report and each finished run. The same call resumes from it, unless it has
+        functions of your own, which may have been edited since.
     workers : int, optional
-        The number of local processes. The default is one a core.
+        The number of local processes. The default is one for each core.
     scheduler : str, optional
         The address of a Dask scheduler, whose cluster then flies the runs.
     progress : bool or callable, default True
@@ -76,7 +88,7 @@ def failures(
         `extra_propellant_kg` and `extra_propellant_percent` in the days flown and, if the runs were
         cut short, `extra_estimate_kg` and `extra_estimate_percent` over the mission. With `unannounced` it also has
         `detection_days` from the failure, `detection_days_from_missed_burn`, and `right_thruster`: whether every
-        lost thruster that was commanded was named, and no sound one. They are empty if none was commanded.
+        lost thruster that was commanded was named, and no healthy one. They are empty if none was commanded.
 
     Raises
     ------
@@ -92,7 +104,7 @@ def failures(
     ['healthy', 'NW', 'NE', 'SE', 'SW']
     """
     runner = StudyRunner(days, out, workers, scheduler, progress, steady_state=bool(steady_state))
-    base = study_scenario(scenario)
+    base = runner.load(scenario, controller, constraints, costs)
     when = _checked_days(at_days, runner.flown_days(base))
     names = [thruster.name for thruster in base.thrusters]
     losses = [lost for count in ((1, 2) if pairs else (1,)) for lost in itertools.combinations(names, count)]

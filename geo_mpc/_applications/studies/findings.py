@@ -1,4 +1,4 @@
-"""What a study's rows add up to, in figures and in words."""
+"""The findings of a study's rows, in figures and in words."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geo_mpc._core.constants import YEAR_DAYS
 from geo_mpc._reports import ranking, words
 from geo_mpc._scenario.scenario import FORMAT_VERSION
 
@@ -26,8 +27,8 @@ _SPREAD = (
 )
 _PERCENTILES = {"min": 0, "p5": 5, "p50": 50, "p95": 95, "max": 100}
 _CONFIDENCE = 0.95
-_MOST_NAMED = 4
-_LEAST_EXTRA = 5e-4  # Of the cost. Less would be shown as +0.0%.
+_MAX_NAMED = 4
+_MIN_EXTRA = 5e-4  # A smaller fraction of the cost would be shown as +0.0%.
 
 
 def is_study(table: pd.DataFrame) -> bool:
@@ -86,8 +87,8 @@ def unfound(study: pd.DataFrame) -> pd.Series:
 
 
 def unsustainable(study: pd.DataFrame) -> pd.Series:
-    """The runs that went well, but that have no steady state although it was asked for."""
-    return went_well(study) & no_steady_state_reasons(study).notna()
+    """The runs that went well, but have no steady state. That is no fault in a user's controller, which gets none."""
+    return went_well(study) & no_steady_state_reasons(study).notna() & _optional(study, "method").ne("custom")
 
 
 def no_steady_state_reasons(study: pd.DataFrame) -> pd.Series:
@@ -96,7 +97,20 @@ def no_steady_state_reasons(study: pd.DataFrame) -> pd.Series:
 
 def needs_attention(study: pd.DataFrame) -> pd.Series:
     """The runs that should not be shown as green, even if they went well."""
-    return has_own_finding(study) | risk_not_met(study)
+    return has_own_finding(study) | risk_not_met(study) | has_too_few_runs(study)
+
+
+def runs_to_confirm_risk(study: pd.DataFrame) -> int:
+    """How many runs with no exit bring the top of the confidence interval down to the stated risk.
+
+    After n such runs the top is the p with (1 - p)^n = 0.025, and the risk r allows 1 - p = (1 - r)^years.
+    """
+    years = flown_days(study) / YEAR_DAYS
+    return math.ceil(math.log((1 - _CONFIDENCE) / 2) / (years * math.log1p(-study.attrs["risk"])))
+
+
+def has_too_few_runs(study: pd.DataFrame) -> bool:
+    return study.attrs["kind"] == "montecarlo" and len(study) < runs_to_confirm_risk(study)
 
 
 def has_own_finding(study: pd.DataFrame) -> pd.Series:
@@ -149,7 +163,7 @@ def mission_costs(study: pd.DataFrame, unit: str) -> pd.Series:
 
 
 def bounds(study: pd.DataFrame, unit: str) -> pd.Series:
-    """The bounds on mission_costs(), where they were found."""
+    """The lower bounds on mission_costs(), where they were computed."""
     return _for_mission(study, f"bound_{unit}", f"mission_bound_{unit}")
 
 
@@ -189,7 +203,7 @@ def in_words(value: Any) -> str:
 
 
 def chance_interval(count: int, trials: int) -> tuple[float, float]:
-    """The exact two-sided interval of Clopper and Pearson (1934), which stays honest when the count is zero."""
+    """The exact two-sided interval of Clopper and Pearson (1934), which is valid even when the count is zero."""
     from scipy.special import betaincinv
 
     tail = (1 - _CONFIDENCE) / 2
@@ -252,7 +266,8 @@ def _spread(values: pd.Series) -> dict[str, float]:
 
 def verdict(study: pd.DataFrame) -> str:
     finding = {"sweep": _of_sweep, "failures": _of_failures, "montecarlo": _of_montecarlo}[study.attrs["kind"]]
-    return " ".join([*outlook(study), *_of_keeping(study), *_of_detection(study), *finding(study)])
+    exits = _of_exits(study) if study.attrs["kind"] == "montecarlo" else []
+    return " ".join([*outlook(study), *exits, *_of_keeping(study), *_of_detection(study), *finding(study)])
 
 
 def outlook(study: pd.DataFrame) -> list[str]:
@@ -265,8 +280,8 @@ def outlook(study: pd.DataFrame) -> list[str]:
 
 
 def _naming(names: list[str], total: int, what: str) -> str:
-    more = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return f"{len(names)} of {words.count(total, 'run')} {what}: {'; '.join(names[:_MOST_NAMED])}{more}."
+    more = f"; and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
+    return f"{len(names)} of {words.count(total, 'run')} {what}: {'; '.join(names[:_MAX_NAMED])}{more}."
 
 
 def _of_keeping(study: pd.DataFrame) -> list[str]:
@@ -277,7 +292,7 @@ def _of_keeping(study: pd.DataFrame) -> list[str]:
         sentences.append(f"{words.all_runs(len(study))} held the box and kept every rule{until}.")
     for rows, what in (
         (done & ~study["in_box"], "left the box"),
-        (done & ~study["rules_kept"], "broke a rule"),
+        (done & ~study["rules_kept"], "violated a rule"),
         (overspent(study), "spent far more than the planner expected"),
         (has_failed_plans(study), "flew a plan that had failed its check"),
         (_own_risk_not_met(study), "did not meet the stated risk"),
@@ -293,7 +308,7 @@ def _of_detection(study: pd.DataFrame) -> list[str]:
     sentences = _of_unannounced(study) if is_unannounced(study) else []
     alarmed = false_alarms(study) > 0
     if alarmed.any():
-        sentences.append(_naming(labels(study[alarmed]), len(study), "took a sound thruster for faulty"))
+        sentences.append(_naming(labels(study[alarmed]), len(study), "declared a healthy thruster faulty"))
     elif _optional(study, "false_alarms").notna().any() and (sentences or study.attrs["kind"] == "montecarlo"):
         sentences.append("There was no false alarm.")
     return sentences
@@ -323,7 +338,7 @@ def _of_sweep(study: pd.DataFrame) -> list[str]:
     held = table[went_well(study) & table["cost_kg"].notna()].sort_values("cost_kg", kind="stable")
     if len(held) < 2:
         return []
-    least, most = (
+    lowest, highest = (
         f"{held['cost_kg'].iloc[k]:.4g} kg ({held['cost_mps'].iloc[k]:.4g} m/s) at {labels(held)[k]}" for k in (0, -1)
     )
     cost = "cost"
@@ -336,7 +351,7 @@ def _of_sweep(study: pd.DataFrame) -> list[str]:
     opening = "The" if len(held) == len(study) else "Among the rest, the"
     if held["cost_kg"].nunique() == 1:
         return [f"{opening} {cost} is {held['cost_kg'].iloc[0]:.4g} kg in every run."]
-    return [f"{opening} {cost} goes from {least} to {most}."]
+    return [f"{opening} {cost} goes from {lowest} to {highest}."]
 
 
 def _of_failures(study: pd.DataFrame) -> list[str]:
@@ -351,22 +366,31 @@ def _of_failures(study: pd.DataFrame) -> list[str]:
         span = " over the whole mission, by estimate" if by_estimate(study) else " in the days flown"
     k = int(np.argmax(held["extra_kg"]))
     worst = held.iloc[k]
-    if worst["extra_kg"] <= _LEAST_EXTRA * worst["cost_kg"]:
-        return [f"No loss that was held costs more propellant{span}."]
+    if worst["extra_kg"] <= _MIN_EXTRA * worst["cost_kg"]:
+        return [f"No loss that held the box costs more propellant{span}."]
     share = "" if pd.isna(worst["percent"]) else f" ({worst['percent']:+.1f}%)"
     cost = f"{worst['extra_kg']:+.3g} kg{share} of propellant{span}"
-    return [f"Of the losses that were held, {labels(held)[k]} costs the most: {cost}."]
+    return [f"Of the losses that held the box, {labels(held)[k]} costs the most: {cost}."]
 
 
-def _of_montecarlo(study: pd.DataFrame) -> list[str]:
+def interval_text(low: float, high: float) -> str:
+    return f"between {low:.1%} and {high:.1%}" if low else f"at most {high:.1%}"
+
+
+def _of_exits(study: pd.DataFrame) -> list[str]:
+    """The interval comes first, because the observed frequency of a small sample would mislead."""
     found = statistics(study)
     low, high = found["chance_interval_95"]
     span = " in the days flown" if cut_short(study).any() else ""
     counted = "" if finished(study).all() else ", counting failed runs,"
     sentences = [
-        f"The chance of leaving the box{span}{counted} is {found['chance_of_leaving_box']:.1%} "
-        f"(95% confidence: {low:.1%} to {high:.1%})."
+        f"With 95% confidence, the probability of leaving the box{span}{counted} is {interval_text(low, high)}."
     ]
+    if has_too_few_runs(study) and not low and found["risk_met"] is not False:
+        sentences.append(
+            f"There are too few runs to confirm the stated risk of {100 * study.attrs['risk']:g}% a year: that would "
+            f"take {runs_to_confirm_risk(study):,} of this length with no exit."
+        )
     if (predicted := found["exit_probability"]) is not None:
         agreement = "within" if low <= predicted <= high else "outside"
         sentences.append(
@@ -375,6 +399,13 @@ def _of_montecarlo(study: pd.DataFrame) -> list[str]:
     if found["risk_met"] is False:
         box = words.required_box_text(found)
         sentences.append(f"The stated risk is not met{f'; that would take {box}' if box else ''}.")
+    return sentences
+
+
+def _of_montecarlo(study: pd.DataFrame) -> list[str]:
+    found = statistics(study)
+    span = " in the days flown" if cut_short(study).any() else ""
+    sentences = []
     if spread := found["percentiles"].get("mission_estimate_kg"):
         sentences.append(f"The mean estimate for the whole mission is {spread['mean']:.4g} kg.")
     if spread := found["percentiles"].get("propellant_kg"):

@@ -1,6 +1,7 @@
 """A study of many draws of a scenario's errors."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,12 @@ from geo_mpc._applications.studies.runner import (
     ShowProgress,
     StudyRunner,
     is_whole,
-    study_scenario,
 )
+from geo_mpc._control.interface import ControllerFactory
 from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.loading import adjusted
+from geo_mpc.problem._constraints import Constraint
+from geo_mpc.problem._costs import Cost
 
 if TYPE_CHECKING:
     from geo_mpc._applications.studies.study import Study
@@ -28,6 +31,9 @@ def montecarlo(
     runs: int = 40,
     seed: int | None = None,
     days: float | None = None,
+    controller: ControllerFactory | None = None,
+    constraints: Iterable[Constraint] = (),
+    costs: Iterable[Cost] = (),
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -45,12 +51,19 @@ def montecarlo(
         With a run's number it decides that run's draw, so a longer study reuses a shorter one. The default is
         the scenario's `errors.seed`.
     days : float, optional
-        Fly only the first days of each run. The planner still looks to the mission's end. The spread and the
-        chance of leaving the box are those of the days flown.
+        Fly only the first days of each run. The planner still looks to the mission's end. The dispersion and
+        the probability of leaving the box are those of the days flown.
+    controller : callable, optional
+        Builds a controller of your own for each run, as in `simulate`. It may be a lambda, or a class from a
+        notebook. Estimates that assume the built-in planner are then empty.
+    constraints : list of StateConstraint or FiringConstraint, optional
+    costs : list of Cost, optional
+        Your own, as in `simulate`.
     out : str or pathlib.Path, optional
-        A folder for the results, the report and each finished run. The same call resumes from it.
+        A folder for the results, the report and each finished run. The same call resumes from it, unless it has
+        functions of your own, which may have been edited since.
     workers : int, optional
-        The number of local processes. The default is one a core.
+        The number of local processes. The default is one for each core.
     scheduler : str, optional
         The address of a Dask scheduler, whose cluster then flies the runs.
     progress : bool or callable, default True
@@ -60,7 +73,7 @@ def montecarlo(
     -------
     Study
         A row for each draw, with `run`, `errors.seed`, `error_free_kg` and `ratio_to_error_free`. Its `summary`
-        has percentiles, the observed chance of leaving the box with an exact 95% interval, the predicted
+        has percentiles, the observed frequency of leaving the box with an exact 95% interval, the predicted
         `exit_probability` with `risk_met`, and the count of `false_alarms`.
 
     Raises
@@ -81,7 +94,7 @@ def montecarlo(
         raise InputError(f"runs must be a whole number from 1 to {MAX_RUNS:,}, not {runs!r}.")
     if seed is not None and not is_whole(seed, 0, math.inf):
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    base = study_scenario(scenario)
+    base = runner.load(scenario, controller, constraints, costs)
     if not base.errors.present:
         raise InputError(
             f"{base.name}: there are no errors to draw, so all runs would be alike. Add an [errors] table, "

@@ -19,9 +19,9 @@ from geo_mpc._reports.track import LATITUDE, LONGITUDE
 _KINDS = {"sweep": "sweep", "failures": "thruster failures", "montecarlo": "Monte Carlo"}
 _CROSS: dict[str, Any] = {"marker": "x", "color": BAD, "linestyle": "", "markersize": 9, "markeredgewidth": 1.8}
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
-_LEAST: dict[str, Any] = {"marker": "D", "markersize": 7, "fillstyle": "none", **_DASHED}
-_MOST_BARS = 40
-_MOST_TICKS = 8
+_LOWER_BOUND_STYLE: dict[str, Any] = {"marker": "D", "markersize": 7, "fillstyle": "none", **_DASHED}
+_MAX_BARS = 40
+_MAX_TICKS = 8
 
 
 def title(study: pd.DataFrame) -> str:
@@ -89,9 +89,9 @@ def _sweep(study: pd.DataFrame, heading: str) -> Figure:
     # When every run held, how near they came to the bound says more than how near they came to the edge.
     by_ratio = bool(np.isfinite(ratios).any()) and not wrong.any()
     joined = "-" if _is_numeric(study[key]) or key == "mission.start" else ""
-    least_style = _LEAST if joined else _LEAST | {"linestyle": ""}
+    bound_style = _LOWER_BOUND_STYLE if joined else _LOWER_BOUND_STYLE | {"linestyle": ""}
     entries: dict[str, Any] = {}
-    for axes, y, least in (
+    for axes, y, lower_bound in (
         (propellant, costs_kg, bounds_kg),
         (delta_v, findings.costs(study, "mps").to_numpy(), findings.bounds(study, "mps").to_numpy()),
         (third, ratios if by_ratio else study["box_used"].to_numpy(float), None),
@@ -102,14 +102,14 @@ def _sweep(study: pd.DataFrame, heading: str) -> Figure:
             (line,) = axes.plot(x[rows], y[rows], marker="o", markersize=4.5, linestyle=joined, color=colour(k))
             if len(names) <= len(COLOURS) and (others or bounded):
                 entries[plain(name, 60)] = line
-            if bounded and least is not None:
-                axes.plot(x[rows], least[rows], color=colour(k), **least_style)
+            if bounded and lower_bound is not None:
+                axes.plot(x[rows], lower_bound[rows], color=colour(k), **bound_style)
         axes.plot(x[wrong], y[wrong], **_CROSS)
         # A run that has no estimate or no steady state is marked on the top edge.
         unknown = wrong & np.isnan(y) & findings.finished(study).to_numpy()
         on_edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "in_layout": False}
         axes.plot(x[unknown], np.ones(unknown.sum()), **on_edge, **_CROSS)
-        if least is not None and _is_deadband(key):
+        if lower_bound is not None and _is_deadband(key):
             _scale_by_range(axes, y)
             # Boxes often differ by only 1% in the steady state, which an axis without its zero would magnify.
             if steady and axes.get_yscale() == "linear":
@@ -122,8 +122,8 @@ def _sweep(study: pd.DataFrame, heading: str) -> Figure:
         delta_v.set_ylabel("Delta-v for the whole mission (m/s)" if estimated else "Delta-v (m/s)")
     if bounded:
         partial = findings.cut_short(study).any() and not estimated
-        label = "the best plan for the mission, in these days" if partial else "the bound: least possible"
-        entries[label] = Line2D([], [], color=MUTED, **least_style)
+        label = "the best plan for the mission, in these days" if partial else "lower bound"
+        entries[label] = Line2D([], [], color=MUTED, **bound_style)
     if by_ratio:
         third.axhline(1, color=MUTED, **_DASHED)
         third.set_ylabel("The mission's propellant / its bound")
@@ -189,8 +189,8 @@ def _sweep_axis(study: pd.DataFrame, key: str, panels: list[Axes]) -> np.ndarray
     for axes in panels:
         axes.set_xlabel(plain(words.heading(key), 45))
         axes.set_xscale("log" if logarithmic else "linear")
-        if not numeric or (len(ticks) <= _MOST_TICKS and (spacing >= 0.07 * spacing.sum()).all()):
-            step = math.ceil(len(ticks) / (2 * _MOST_TICKS))
+        if not numeric or (len(ticks) <= _MAX_TICKS and (spacing >= 0.07 * spacing.sum()).all()):
+            step = math.ceil(len(ticks) / (2 * _MAX_TICKS))
             slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, texts)) > 22 else {}
             axes.set_xticks(ticks[::step], [plain(text, 24) for text in texts[::step]], **slanted)
             axes.minorticks_off()
@@ -206,12 +206,12 @@ def _sweep_axis(study: pd.DataFrame, key: str, panels: list[Axes]) -> np.ndarray
 
 
 def _failures(study: pd.DataFrame, heading: str) -> Figure:
-    """A row for each loss: what it costs, how far the satellite strays, and which thrusters take the load."""
+    """A row for each loss: what it costs, how much of the box is used, and which thrusters take the load."""
     study = study[findings.finished(study)].reset_index(drop=True)
-    if len(study) > _MOST_BARS:
+    if len(study) > _MAX_BARS:
         order = np.lexsort((-findings.costs(study, "kg"), ~_wrong(study), study["failure_day"].notna()))
-        study = study.iloc[np.sort(order[:_MOST_BARS])]
-        heading = f"{heading} (the worst {_MOST_BARS})"
+        study = study.iloc[np.sort(order[:_MAX_BARS])]
+        heading = f"{heading} (the worst {_MAX_BARS})"
     figure, (cost, box, load) = new_figure(1, 3, title=heading, height_in=1.7 + 0.3 * len(study))
     y = np.arange(len(study))
     wrong = _wrong(study)
@@ -258,7 +258,7 @@ def _failures(study: pd.DataFrame, heading: str) -> Figure:
 
 
 def _montecarlo(study: pd.DataFrame, heading: str) -> Figure:
-    """The spread of propellant, and how near each run came to the edges of the box."""
+    """The distribution of propellant, and how near each run came to the edges of the box."""
     study = study[findings.finished(study)]
     figure, (cost, box) = new_figure(1, 2, title=heading, height_in=4.2)
     used_kg = study["propellant_kg"].to_numpy(float)

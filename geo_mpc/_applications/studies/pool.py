@@ -1,106 +1,76 @@
 """Flies jobs in worker processes on this machine.
 
-multiprocessing would run an unguarded script again in each worker, and lose every job when one worker dies.
+The processes are loky's. Those of multiprocessing would run a script again in each worker, unless it had a guard.
 """
 
+import gc
+import multiprocessing
 import os
-import pickle
-import queue
 import shutil
-import subprocess
-import sys
+import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection
 
-from geo_mpc._applications.studies.job import Job, Outcome
+import loky
+
+from geo_mpc._applications.studies.job import Job, Outcome, perform
 from geo_mpc._applications.studies.threads import ONE_THREAD
 
-# Takes numbered jobs, and yields each number with its outcome as soon as that is known.
+# It takes numbered jobs, and yields each number with its outcome as soon as that is known.
 JobRunner = Callable[[Mapping[int, Job]], Iterator[tuple[int, Outcome]]]
-
-
-class Worker:
-    """A process that starts on first use, and again after it has died."""
-
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._scratch = ""
-        self._closed = False
-        self._lock = threading.Lock()
-
-    def perform(self, job: Job) -> Outcome:
-        with self._lock:
-            if self._closed:
-                return Outcome(error="the study was stopped.")
-            if self._process is None:
-                self._scratch = tempfile.mkdtemp(prefix="geo_mpc-")
-                self._process = _start(self._scratch)
-            process = self._process
-        assert process.stdin and process.stdout
-        try:
-            pickle.dump(job, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self._stop()
-            return Outcome(error=f"its worker died with status {process.returncode}. If memory ran out, use fewer.")
-
-    def close(self) -> None:
-        self._closed = True
-        self._stop()
-
-    def _stop(self) -> None:
-        with self._lock:
-            if self._process is not None:
-                self._process.kill()
-                with suppress(OSError), self._process:  # Closes the pipes, and waits.
-                    pass
-                self._process.wait()
-                self._process = None
-                shutil.rmtree(self._scratch, ignore_errors=True)
-
-
-def _start(scratch: str) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "geo_mpc._applications.studies.worker", scratch],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        start_new_session=True,  # Ctrl-C is for the caller, which then stops its workers.
-    )
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# Without the second, a user's file in the working folder could replace a module that the worker imports at its start.
+_ENVIRONMENT = ONE_THREAD | {"PYTHONSAFEPATH": "1"}
 
 
 @contextmanager
 def local_runner(count: int) -> Iterator[JobRunner]:
-    workers = [Worker() for _ in range(count)]
-    idle: queue.LifoQueue[Worker] = queue.LifoQueue()
-    for each in workers:
-        idle.put(each)
-    threads = ThreadPoolExecutor(count)
+    """Each worker has an executor of its own, because a process that dies fails every job of its executor."""
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="geo_mpc-", ignore_cleanup_errors=True))
+        lifeline, _ = map(stack.enter_context, multiprocessing.Pipe(duplex=False))
 
-    def perform(job: Job) -> Outcome:
-        worker = idle.get()
-        try:
-            return worker.perform(job)
-        finally:
-            idle.put(worker)
+        def new_worker() -> loky.ProcessPoolExecutor:
+            worker = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=(lifeline, scratch), env=_ENVIRONMENT)
+            stack.callback(worker.shutdown, kill_workers=True)
+            return worker
 
-    def run(jobs: Mapping[int, Job]) -> Iterator[tuple[int, Outcome]]:
-        numbers = {threads.submit(perform, job): number for number, job in jobs.items()}
-        for future in as_completed(numbers):
-            yield numbers.pop(future), future.result()
+        def run(jobs: Mapping[int, Job]) -> Iterator[tuple[int, Outcome]]:
+            waiting = list(jobs)[::-1]
+            running: dict[Future[Outcome], tuple[int, loky.ProcessPoolExecutor]] = {}
+            idle: list[loky.ProcessPoolExecutor] = []
+            while waiting or running:
+                while waiting and len(running) < count:
+                    worker = idle.pop() if idle else new_worker()
+                    with suppress(loky.BrokenProcessPool):  # It died while it was idle, so another takes the job.
+                        future = worker.submit(perform, jobs[waiting[-1]])
+                        running[future] = waiting.pop(), worker
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    number, worker = running.pop(future)
+                    if isinstance(future.exception(), loky.BrokenProcessPool):
+                        yield number, Outcome(error="its worker died. If memory ran out, use fewer workers.")
+                    else:
+                        idle.append(worker)
+                        yield number, future.result()
 
-    try:
         yield run
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for each in workers:
-            each.close()
-        threads.shutdown()
+
+
+def _prepare(lifeline: Connection, scratch: str) -> None:
+    """This runs once in each worker."""
+    tempfile.tempdir = scratch
+    gc.set_threshold(500_000)  # Imports and runs make many objects and few cycles.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller, which then stops its workers.
+    threading.Thread(target=_exit_with_caller, args=(lifeline, scratch), daemon=True).start()
+
+
+def _exit_with_caller(lifeline: Connection, scratch: str) -> None:
+    """Nothing is sent down the pipe, but it closes when the caller ends, even by SIGKILL."""
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    for _ in range(3):  # A run that is being saved may add files meanwhile.
+        shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)

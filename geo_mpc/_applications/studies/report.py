@@ -40,10 +40,10 @@ _DETECTION_KEYS = (
 )
 _DETECTION = (
     "The controller is not told of a loss, and can see it only once it has commanded that thruster. So the days are "
-    "counted both from the failure and from the start of the first missed burn. A false alarm is a sound thruster "
-    "that was taken for faulty."
+    "counted both from the failure and from the start of the first missed burn. A false alarm is a healthy thruster "
+    "that was declared faulty."
 )
-_STATISTICS = {"min": "least", "p5": "5th percentile", "p50": "median", "p95": "95th percentile", "max": "greatest"}
+_STATISTICS = {"min": "minimum", "p5": "5th percentile", "p50": "median", "p95": "95th percentile", "max": "maximum"}
 _BOX_USED = (
     "Box used is the worst offset as a fraction of the half-width, in longitude or latitude; above 1 is outside. "
     "Each run is flown in closed loop on the nonlinear propagator, and results.csv holds all its figures."
@@ -51,7 +51,7 @@ _BOX_USED = (
 # The warning in a run's verdict. A Monte Carlo study gives it once for all its draws.
 _RISK_WARNING = re.compile(r" The stated risk of .*? Meeting it would take .*?\.(?= |$)")
 _ESTIMATE = "The mission estimate is what was flown, plus the planner's estimate for the rest of the mission."
-_BOUND = "The bound is the least propellant with which any controller could hold the box."
+_BOUND = "The lower bound is the smallest amount of propellant with which any controller could hold the box."
 
 
 def headline_columns(study: pd.DataFrame) -> dict[str, list[Any]]:
@@ -136,7 +136,7 @@ def _exits(study: pd.DataFrame, scenario: Scenario) -> dict[str, str]:
     found = findings.statistics(study)
     low, high = found["chance_interval_95"]
     left = int((~study["in_box"]).sum())
-    seen = f"{left} of {len(study)} runs, or {left / len(study):.1%} (95% confidence: {low:.1%} to {high:.1%})"
+    seen = f"{left} of {len(study)} runs, so with 95% confidence the probability is {findings.interval_text(low, high)}"
     return {"Observed": seen} | ({} if found["exit_probability"] is None else facts.risk(scenario, found))
 
 

@@ -4,21 +4,28 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
+import loky
+
+from geo_mpc._applications.runs.extensions import extended
 from geo_mpc._applications.runs.simulate import flown_s, require_thrusters
 from geo_mpc._applications.studies import store
 from geo_mpc._applications.studies.cluster import cluster_runner
 from geo_mpc._applications.studies.job import Job, Outcome, code_version
-from geo_mpc._applications.studies.pool import local_runner, usable_cores
+from geo_mpc._applications.studies.pool import local_runner
+from geo_mpc._control.interface import ControllerFactory
 from geo_mpc._core.bundled import user_path
 from geo_mpc._core.errors import GeoMpcWarning, InputError
 from geo_mpc._scenario.loading import load_scenario
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc.problem._constraints import Constraint
+from geo_mpc.problem._costs import Cost
 
 if TYPE_CHECKING:
     from geo_mpc._applications.studies.study import Study
@@ -43,23 +50,13 @@ class Case:
         return "_".join(str(value) for value in self.varied.values() if value is not None)
 
 
-def is_whole(value: object, least: int, most: float) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
-
-
-def study_scenario(given: ScenarioLike) -> Scenario:
-    """A scenario travels to the workers as its file, which has no place for a user's own constraints and costs."""
-    if isinstance(given, Scenario) and (own := [each.name for each in (*given._constraints, *given._costs)]):
-        raise InputError(
-            f"{given.name}: a study cannot fly your own constraints or costs ({', '.join(own)}). "
-            "Call simulate() for each case, or give the scenario as it was loaded."
-        )
-    return load_scenario(given)
+def is_whole(value: object, low: int, high: float) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
 
 
 def require_few_enough(runs: int) -> None:
     if runs > MAX_RUNS:
-        raise InputError(f"the study has {runs:,} runs, and the most is {MAX_RUNS:,}. Split it, or vary less.")
+        raise InputError(f"the study has {runs:,} runs, and the limit is {MAX_RUNS:,}. Split it, or vary less.")
 
 
 @dataclass
@@ -75,6 +72,8 @@ class StudyRunner:
     steady_state: bool = False
     _notes: list[str] = field(default_factory=list, init=False)
     _reused: int = field(default=0, init=False)
+    _extensions: bytes = field(default=b"", init=False)
+    _reusable: bool = field(default=True, init=False)
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
@@ -86,6 +85,33 @@ class StudyRunner:
         self._folder = None if self.out is None else user_path(self.out, Path())
         if self._folder is not None:
             store.check_folder(self._folder)
+
+    def load(
+        self,
+        given: ScenarioLike,
+        controller: ControllerFactory | None,
+        constraints: Iterable[Constraint],
+        costs: Iterable[Cost],
+    ) -> Scenario:
+        """The study's scenario. It travels to the workers as its file, so a user's own objects are packed beside it."""
+        scenario = extended(load_scenario(given), constraints, costs)
+        if controller is not None and not callable(controller):
+            raise InputError("controller must be a class or a function that builds a controller from the scenario.")
+        own = (*scenario._constraints, *scenario._costs)
+        names = [each.name for each in own]
+        names += [f"the controller {getattr(controller, '__name__', type(controller).__name__)}"] if controller else []
+        if not names:
+            return scenario
+        try:
+            self._extensions = cloudpickle.dumps((controller, scenario._constraints, scenario._costs))
+        except Exception as error:
+            raise InputError(
+                f"{' or '.join(names)} cannot be sent to the workers ({error}). Create solvers, files and the like "
+                "inside the controller's constructor, and not in a variable that it captures."
+            ) from None
+        self._reusable = not controller and not any(callable(value) for each in own for value in vars(each).values())
+        self._notes.append(f"Every run has these, which were given in Python: {', '.join(names)}.")
+        return scenario
 
     def flown_days(self, scenario: Scenario) -> float:
         """Raises if the scenario cannot be flown for the study's days."""
@@ -112,6 +138,8 @@ class StudyRunner:
                 code,
                 folder is not None,
                 self.steady_state,
+                self._extensions,
+                self._reusable,
             )
             for k, case in enumerate(cases)
             if case.scenario is not None
@@ -122,7 +150,7 @@ class StudyRunner:
             if folder and (summary := store.kept_summary(folder / place, jobs[k])):
                 outcomes[k] = Outcome(summary)
                 self._reused += 1
-        cores = int(self.workers or usable_cores())
+        cores = int(self.workers or loky.cpu_count())
         said: set[str] = set()
         with cluster_runner(self.scheduler) if self.scheduler else local_runner(cores) as run:
             if folder:
@@ -141,7 +169,8 @@ class StudyRunner:
             except KeyboardInterrupt as interrupt:
                 if folder:
                     kept = sum(not outcome.error for outcome in outcomes.values())
-                    interrupt.add_note(f"{kept} of {len(cases)} runs are kept in {folder}. Repeat the study to resume.")
+                    advice = " Repeat the study to resume." if self._reusable else ""
+                    interrupt.add_note(f"{kept} of {len(cases)} runs are kept in {folder}.{advice}")
                 raise
         return [_row(case, outcomes[k], places.get(k), folder is not None) for k, case in enumerate(cases)]
 
@@ -209,7 +238,7 @@ def _fault_cells(summary: Mapping[str, Any]) -> Row:
     cells: Row = {"detected_failures": "+".join(dict.fromkeys(each["thruster"] for each in found)) or None}
     for each in found:
         cells.setdefault(f"found_day.{each['thruster']}", each["day"])
-    # Where a thruster fails more than once, the last that is listed stands: in a failure study, the study's own.
+    # Where a thruster fails more than once, the last listed is used. In a failure study that is the study's own.
     for each in summary.get("unannounced_failures", ()):
         cells |= {f"{key}.{each['thruster']}": each[key] for key in ("first_missed_day", "found_day")}
     return cells

@@ -25,7 +25,7 @@ def check_folder(folder: Path) -> None:
 
 
 def open_folder(folder: Path) -> None:
-    """Claim the folder, and remove the last study's results: after a kill they would pass for this one's."""
+    """Claim the folder, and remove the last study's results: after a kill they would be mistaken for this one's."""
     if not holds_study(folder):
         with whole_folder(folder) as staging:
             write_whole(staging / _MARK, "A geo_mpc study keeps its finished runs here.\n")
@@ -46,10 +46,10 @@ def keep(folder: Path, job: Job, outcome: Outcome) -> None:
 
 
 def kept_summary(folder: Path, job: Job) -> dict[str, Any] | None:
-    """The summary of this very job, if its run is there and whole."""
+    """The summary of exactly this job, if its run is stored and complete."""
     try:
         whole = all((folder / name).is_file() for name in ("burns.csv", "trajectory.csv", "scenario.toml"))
-        if whole and (folder / _FINGERPRINT).read_bytes() == job.fingerprint.encode():
+        if job.reusable and whole and (folder / _FINGERPRINT).read_bytes() == job.fingerprint.encode():
             return dict(json.loads((folder / "summary.json").read_bytes()))
     except (OSError, ValueError, TypeError):
         pass

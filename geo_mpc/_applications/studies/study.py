@@ -157,6 +157,7 @@ def make_study(
         "half_widths_deg": [station.longitude_half_width_deg, station.latitude_half_width_deg],
         "longitude_at": station.longitude_at,
         "mission_days": scenario.mission.days,
+        "risk": scenario.controller.risk,
         "scenario": scenario.to_toml(),
         "orbit": orbit_keys(scenario),
         "notes": list(notes),

@@ -18,13 +18,15 @@ from geo_mpc._applications.studies.runner import (
     StudyRunner,
     is_whole,
     require_few_enough,
-    study_scenario,
 )
+from geo_mpc._control.interface import ControllerFactory
 from geo_mpc._core.bundled import bundled_names
 from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.loading import load_scenario
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
+from geo_mpc.problem._constraints import Constraint
+from geo_mpc.problem._costs import Cost
 
 if TYPE_CHECKING:
     from geo_mpc._applications.studies.study import Study
@@ -39,6 +41,9 @@ def sweep(
     days: float | None = None,
     bound: bool | None = None,
     steady_state: bool = True,
+    controller: ControllerFactory | None = None,
+    constraints: Iterable[Constraint] = (),
+    costs: Iterable[Cost] = (),
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -57,15 +62,22 @@ def sweep(
         Fly only the first days of each run. The planner still looks to the mission's end, and adds
         `mission_estimate_kg`.
     bound : bool, optional
-        Whether to add the least possible propellant to each row. By default it is added if a half-width is varied.
+        Whether to add the lower bound on propellant to each row. By default it is added if a half-width is varied.
     steady_state : bool, default True
         Whether to rank and draw the runs by `steady_state_kg_per_year` and `steady_state_mps_per_year`, the cost of a
         year that ends in the orbit in which it began. It adds a second or two to each run. Without it they are
         ranked by the mission's own cost, which favours a wide box because the mission may end at its edge.
+    controller : callable, optional
+        Builds a controller of your own for each run, as in `simulate`. It may be a lambda, or a class from a
+        notebook. Estimates that assume the built-in planner are then empty.
+    constraints : list of StateConstraint or FiringConstraint, optional
+    costs : list of Cost, optional
+        Your own, as in `simulate`.
     out : str or pathlib.Path, optional
-        A folder for the results, the report and each finished run. The same call resumes from it.
+        A folder for the results, the report and each finished run. The same call resumes from it, unless it has
+        functions of your own, which may have been edited since.
     workers : int, optional
-        The number of local processes. The default is one a core.
+        The number of local processes. The default is one for each core.
     scheduler : str, optional
         The address of a Dask scheduler, whose cluster then flies the runs.
     progress : bool or callable, default True
@@ -92,7 +104,9 @@ def sweep(
     """
     runner = StudyRunner(days, out, workers, scheduler, progress, bound=bool(bound), steady_state=bool(steady_state))
     axes = _axes(grid)
-    base = study_scenario(scenario)
+    if controller and "controller.method" in axes:
+        raise InputError("your controller replaces controller.method, so varying that changes nothing. Drop one.")
+    base = runner.load(scenario, controller, constraints, costs)
     base = _with_catalogue_layout(_recentred(base, axes, runner), axes, runner)
     points = list(itertools.product(*(range(len(values)) for values in axes.values())))
     cases = [_case(base, {key: axes[key][k] for key, k in zip(axes, point, strict=True)}, runner) for point in points]
@@ -184,7 +198,7 @@ def _cell(value: Any) -> Any:
 
 
 def _refuse_useless_values(points: list[tuple[int, ...]], cases: list[Case]) -> None:
-    """A value that fits no combination is a slip. One that only clashes with some others leaves failed rows."""
+    """A value that fits no combination is a mistake. One that only conflicts with some others leaves failed rows."""
     useful = {
         each
         for point, case in zip(points, cases, strict=True)
