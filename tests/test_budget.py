@@ -121,7 +121,7 @@ def test_a_short_tank_is_dated(tmp_path):
     result = cli("budget", "chemical", *changes, "--out", tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     (year,) = rows(tmp_path / "results.csv")
-    assert result.exit_code == 1 and "short" in result.stdout and "Simulated:" in result.stdout
+    assert result.exit_code == 1 and "short" in result.stdout and "simulated in closed loop" in result.stdout
     assert "2025-01-01" <= summary["reserve_utc"] < "2025-02-15" < summary["tank_empty_utc"] < "2025-04-21"
     assert year["source"] == "both" and float(year["left_in_tank_kg"]) == pytest.approx(10 - summary["total_kg"])
 
@@ -143,7 +143,7 @@ def test_a_budget_knows_that_failed_thrusters_lose_the_box():
         ("budget chemical --margin-percent nan", "margin"),
         ("budget chemical --residuals-kg 50 --set spacecraft.propellant_kg=40", "residuals"),
         ("budget chemical --move 5,106", "3 numbers"),
-        ("budget chemical --years 1 --move 0.99,106,20", "past the end"),
+        ("budget chemical --years 1 --move 0.99,106,20", "the end of the life"),
     ],
 )
 def test_bad_input(words, message, tmp_path):

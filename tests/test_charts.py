@@ -98,7 +98,7 @@ def test_the_timeline_marks_windows_failures_and_findings(faulty):
     # 09:00 in Tokyo on Thursday 2 January is the start of day 1.
     windows_days = np.array(key["burn window"].sides)[:, :2]
     assert windows_days == pytest.approx(np.array([[1.25, 1.75], [3.25, 3.75], [1, 1 + 8 / 24]]))
-    assert [key[label].x for label in ("failed, unannounced", "no thrust", "fault found")] == [[1], [1.5], [2, 2.5]]
+    assert [key[label].x for label in ("failed, unannounced", "no thrust", "fault detected")] == [[1], [1.5], [2, 2.5]]
     assert "<b>&" in [element.text for element in ElementTree.fromstring(svg(chart)).iter("text")]
 
 
@@ -111,7 +111,7 @@ def test_a_calendar_and_a_silent_failure_are_stated_in_words(faulty):
 
 def test_findings_are_set_beside_what_really_failed(faulty):
     assert list(zip(*facts.fault_table(faulty).values(), strict=True)) == [
-        ("NW", 1, 1.5, 2, "found 0.5 days after that burn"),
+        ("NW", 1, 1.5, 2, "detected 0.5 days after that burn"),
         ("SE", None, None, 2.5, "false alarm"),
     ]
     early_and_late = dataclasses.replace(faulty, detected_failures=(("NW", 0.5 * DAY_S), ("NW", 3.2 * DAY_S)))

@@ -67,7 +67,7 @@ def test_plan_covers_a_week_and_lists_committed_burns():
     Path("b.csv").write_text("thruster,start_utc,duration_s,thrust_n\nNW,2025-01-01T01:00:00Z,700,0.2\n")
     result = cli("plan", "electric", "--set", "controller.lookahead_days=20", "--burns", "b.csv")
     assert Path("runs/electric-plan/report.html").read_text(encoding="utf-8").count('"number">*') == 1
-    assert result.exit_code == 0 and "2025-01-01T01:00:00Z" in result.stdout
+    assert result.exit_code == 0 and "2025-01-01  01:00:00  01:11:40" in result.stdout
     assert summary("runs/electric-plan")["days"] == pytest.approx(7, abs=0.25)
 
 

@@ -101,7 +101,7 @@ def test_a_run_that_spends_far_more_than_foreseen_says_so():
 
     run = geo_mpc.simulate(tilted(2.0, "nodes", days=10), controller=Wasteful)
     assert run.summary["overspent"]
-    assert "its own long-horizon estimate" in run.verdict
+    assert "the long-horizon estimate" in run.verdict
 
 
 def test_a_long_move_brakes_before_its_deadline():

@@ -125,7 +125,7 @@ def test_an_exit_through_errors_is_blamed_on_them():
     changes = {"controller.margin": 0, "controller.filter": False, "errors.thrust_noise": 0.05}
     run = geo_mpc.simulate(load(100, 0, changes, "split_cycle_errors"))
     assert not run.summary["in_box"]
-    assert "errors" in run.verdict and "rules let" not in run.verdict
+    assert "errors" in run.verdict and "rules allowed no burn" not in run.verdict
 
 
 def test_a_plans_margin_grows_with_the_covariance_of_its_orbit():

@@ -41,12 +41,14 @@ def test_chemical_moves_ten_degrees_and_holds_for_a_month(move):
     assert move.ok and days[-1] == 52 and move.summary["delta_v_mps"] <= 8
     assert path.longitude_deg[0] == pytest.approx(116, abs=0.01)
     assert abs(path.longitude_deg[days >= 22] - 106).max() <= 0.05 and abs(path.latitude_deg).max() <= 0.05
-    assert 21 < move.summary["arrived_day"] <= 22 and "judged only from" in move.summary["verdict"]
+    assert 21 < move.summary["arrived_day"] <= 22 and "applies only from" in move.summary["verdict"]
 
 
 def test_a_saved_move_loads_back_and_flies_again(move, tmp_path):
     folder = move.save(tmp_path / "move")
-    assert geo_mpc.load_run(folder).ok and "Delta-v against days" in (folder / "report.html").read_text("utf-8")
+    assert geo_mpc.load_run(folder).ok and "Delta-v against the days allowed" in (folder / "report.html").read_text(
+        "utf-8"
+    )
     assert geo_mpc.relocate(load_scenario(folder / "scenario.toml")).burns.equals(move.burns)
     trade = [row for row in rows(folder / "trade.csv") if row["possible"] == "True"]
     costs = [float(row["extra_delta_v_mps"]) for row in trade]

@@ -26,7 +26,7 @@ def test_a_plan_foresees_the_day_on_which_a_run_leaves(changes, cause):
     scenario = geo_mpc.load_scenario("electric", {"mission.days": 100} | changes)
     plan = geo_mpc.plan(scenario)
     assert plan.ok
-    assert plan.verdict.startswith("The box will be lost") and cause in plan.verdict
+    assert plan.verdict.startswith("The satellite will leave the box") and cause in plan.verdict
     left = geo_mpc.simulate(scenario, days=60).excursions.start_utc.min()
     assert abs(days_between(plan.summary["outlook_exit_utc"], left)) < 8
 
@@ -34,15 +34,15 @@ def test_a_plan_foresees_the_day_on_which_a_run_leaves(changes, cause):
 def test_a_healthy_plan_has_no_exit_in_its_outlook():
     plan = geo_mpc.plan(geo_mpc.load_scenario("electric"))
     assert plan.summary["outlook_exit_utc"] is None
-    assert plan.verdict.startswith("Held the box.")
+    assert plan.verdict.startswith("This plan keeps the satellite inside the box and")
 
 
 def test_a_bad_outlook_goes_to_stderr_and_leaves_the_exit_status(tmp_path):
     failures = 'failures=[{thruster="NE",day=0},{thruster="SE",day=0}]'
     result = CliRunner().invoke(app, ["plan", "electric", "--set", failures, "--out", str(tmp_path / "week")])
     assert result.exit_code == 0
-    assert "will lose the box" in result.stderr
-    assert "will be lost" in (tmp_path / "week" / "report.html").read_text(encoding="utf-8")
+    assert "will leave the box" in result.stderr
+    assert "will leave the box" in (tmp_path / "week" / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_cut_run_knows_of_a_failure_after_its_last_day():

@@ -38,9 +38,9 @@ def test_a_constraint_that_cannot_be_kept_fails_the_verdict(tmp_path):
     assert not run.ok and "far" in run.verdict
     assert [each["kept"] for each in run.summary["constraints"]] == [False]
     # Its peak is in the signal's own unit, which is not degrees.
-    peak = f"{run.excursions.peak[run.excursions.axis == 'far'].max():.5g}"
+    peak = f"{run.excursions.peak[run.excursions.axis == 'far'].max():.4g}"
     page = (run.save(tmp_path / "run") / "report.html").read_text(encoding="utf-8")
-    assert f">{peak}<" in page and f"{peak}°" not in page
+    assert f">{peak}" in page and "far (°)" not in page
 
 
 def test_a_firing_constraint_caps_each_day(plain):

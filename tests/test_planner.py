@@ -208,7 +208,7 @@ def test_a_lost_axis_is_explained_and_the_other_is_held():
 def test_longitude_comes_before_latitude():
     run = geo_mpc.simulate(load("electric", 50, failing(0, "NE", "SE")))
     assert set(run.excursions.axis) == {"latitude"}
-    assert "longitude came first" in run.summary["verdict"]
+    assert "longitude was given priority" in run.summary["verdict"]
 
 
 def test_thrust_ends_with_the_propellant():

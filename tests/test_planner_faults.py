@@ -53,7 +53,7 @@ def test_an_exit_after_an_unannounced_failure_is_blamed_on_the_wait_for_detectio
     run = geo_mpc.simulate(load("electric", 8, box(0.012) | errors | failure))
     assert not run.summary["in_box"]
     assert "unannounced, and the plans relied on it" in run.verdict
-    assert "the thrust that was left" not in run.verdict
+    assert "the remaining thrust" not in run.verdict
 
 
 def test_the_lower_bound_treats_a_circle_at_one_instant_as_a_circle():

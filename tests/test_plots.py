@@ -75,7 +75,7 @@ def test_each_figure_draws_odd_names_and_says_that_the_box_was_left(short, name)
     assert_nothing_is_cut_off(figure)
     texts = [text.get_text().replace(r"\$", "$") for text in figure.findobj(Text)]
     assert NAME in texts
-    assert any("LEFT THE BOX, BROKE A RULE" in text for text in texts)
+    assert any("LEFT THE BOX, VIOLATED A RULE" in text for text in texts)
 
 
 @pytest.mark.parametrize("days", [0.01, 450])
@@ -166,7 +166,7 @@ def test_the_report_is_self_contained_with_its_verdict_first(short, tmp_path):
     title, subtitle, verdict, *_ = report.texts
     assert (title, verdict) == (NAME, short.summary["verdict"])
     assert "19.2°E ±0.05°, latitude ±0.05° · 3 days from 2025-03-10" in subtitle
-    assert {"Exits from the box", "Broken rules", "min_on_s", ODD} <= set(report.texts)
+    assert {"Exits from the box", "Rule violations", "min_on_s", ODD} <= set(report.texts)
     assert not report.tags & {"b", "i", "script", "link"}
     assert "svg" in report.tags and not report.links
     assert not (short.save(tmp_path / "bare", report=False) / "report.html").exists()

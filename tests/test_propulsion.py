@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -75,7 +76,7 @@ def test_a_replay_draws_each_burn_and_its_start_from_its_own_tank(replay, tmp_pa
     assert replay.summary["delta_v_mps"] == pytest.approx(without.summary["delta_v_mps"], rel=1e-5)
     stored = geo_mpc.load_run(replay.save(tmp_path))
     assert stored.scenario == replay.scenario
-    assert "Tank: xenon" in (tmp_path / "report.html").read_text()
+    assert "Tank: xenon" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_replay_that_overdraws_a_tank_or_fires_a_spare_breaks_a_rule():
@@ -95,7 +96,7 @@ def test_an_empty_tank_stops_only_its_own_thrusters(xenon_kg):
     assert run.burns.thruster.tolist() == ["North", "East", "West"]
     assert run.burns.duration_s[0] == pytest.approx(min((xenon_kg - LOSS_KG) / XENON_KGPS, 5000))
     assert list(controller.offered.values())[-1] == ["East", "West", "East_spare", "West_spare"]
-    assert run.summary["rules_kept"] and "The xenon tank is empty" in run.summary["verdict"]
+    assert run.summary["rules_kept"] and "The xenon tank was empty" in run.summary["verdict"]
     assert lost_mass_kg(run) == pytest.approx(run.summary["propellant_kg"], abs=1e-9)
 
 
@@ -193,7 +194,7 @@ def test_the_lower_bound_counts_starts_spares_and_tanks():
 
 def test_the_outlook_names_the_tank_that_runs_out():
     run = geo_mpc.simulate(hybrid(30, NARROW, tanks(xenon_kg=0.3)), days=1)
-    assert "lost in latitude" in run.summary["verdict"] and "the xenon runs out" in run.summary["verdict"]
+    assert "leave the box in latitude" in run.summary["verdict"] and "the xenon runs out" in run.summary["verdict"]
 
 
 def test_a_budget_has_extra_lines_start_losses_and_a_date_for_each_tank(tmp_path):
@@ -217,7 +218,13 @@ def test_a_budget_has_extra_lines_start_losses_and_a_date_for_each_tank(tmp_path
     assert xenon["total_kg"] + hydrazine["total_kg"] == pytest.approx(summary["total_kg"])
     assert xenon["tank_lasts"] and not life.ok and "The hydrazine tank is" in summary["verdict"]
     assert summary["tank_empty_utc"] == hydrazine["tank_empty_utc"] < str(life.scenario.epoch.shifted(18 * 86400))
-    assert "attitude, 40 m/s a year on East" in (life.save(tmp_path) / "report.html").read_text()
+    report = (life.save(tmp_path) / "report.html").read_text(encoding="utf-8")
+    assert "attitude, 40 m/s a year on East" in report and "a one-year run" in report
+    assert re.findall(r'<tr class="total"><td[^>]*>([^<]*)', report)[:3] == [
+        "Total used",
+        "Total to be loaded",
+        "Total",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ from typer.testing import CliRunner
 import geo_mpc
 from geo_mpc import Burn
 from geo_mpc._cli.main import app
+from geo_mpc._core.markup import as_given
+from geo_mpc._reports.report import page
 from geo_mpc._reports.words import heading
 
 RELEASED = Path(__file__).parent / "data/released/936217b"
@@ -160,8 +162,44 @@ def test_a_plan_is_a_manoeuvre_sheet(flight):
     # Local midnight at 101°W is at 06:44 UTC, and the true Sun is eight minutes late in mid-March.
     _, *eclipses = sheet.tables["Eclipses"]
     assert [row[0][:15] for row in eclipses] == ["2025-03-17 06:1", "2025-03-18 06:1"]
-    last = sheet.tables["First and last state"][2]
-    assert last[:3] == ["last", "2025-03-19 00:00:00.000", f"{run.trajectory.x_m.iloc[-1] / 1e3:.3f}"]
+    last = sheet.tables["Initial and predicted final state"][2]
+    assert last[:3] == ["final", "2025-03-19 00:00:00.000", f"{run.trajectory.x_m.iloc[-1] / 1e3:.3f}"]
+
+
+def test_a_sheet_speaks_of_the_future_and_keeps_its_issue_time(flight, monkeypatch):
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1741953600")
+    sheet = report_of(flight, kind="plan")
+    assert sheet.texts[2].startswith(("This plan keeps", "With this plan the satellite will leave"))
+    assert [row[0] for row in sheet.tables["Approval"]] == ["Role", "Prepared by", "Checked by", "Approved by"]
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1800000000")
+    assert cli("report", "out").exit_code == 0
+    assert ["Issued", "2025-03-14 12:00 UTC"] in Page(Path("out/report.html")).tables[""]
+
+
+def test_a_run_gives_its_delta_v_by_axis_and_its_drift_rate(flight):
+    report = report_of(flight)
+    # Each burn is canted 45° from the normal and slewed 12° from the radial direction.
+    in_plane_mps = 2 * 0.2 * 1800 / 3500 * math.sin(math.radians(45))
+    (text,) = (row[1] for row in report.tables[""] if row[0] == "Delta-v by axis")
+    expected_mps = in_plane_mps * np.array([1, math.sin(math.radians(12)), math.cos(math.radians(12))])
+    assert list(map(float, re.findall(r"([\d.]+) m/s", text))) == pytest.approx(expected_mps, rel=1e-3)
+    assert "Drift east (°/day)" in report.texts
+
+
+@pytest.mark.parametrize(
+    "column", [[10, 0.083, None], [1234.5, 1e-9], [3e-9, 4.5e-8], as_given([10.0, 0.083]), as_given([3000, 2500.25])]
+)
+def test_the_numbers_of_a_column_have_the_same_decimals(column):
+    _, *rows = Page(page("", "", True, [("", {"x": column})])).tables[""]
+    (decimals,) = {len(cell.partition(".")[2]) for (cell,) in rows if cell != "–"}
+    assert decimals > 0
+
+
+def test_a_table_that_is_too_wide_continues_below_and_loses_no_cell():
+    columns = {"Run": ["a", "b"]} | {f"Propellant {k} (kg)": [100.5 + k, 200.5 + k] for k in range(30)}
+    rows = Page(page("", "", True, [("", columns)])).tables[""]
+    assert len(rows) == 9 and max(map(len, rows)) <= 12
+    assert [float(cell) for row in rows if row[0] == "b" for cell in row[1:]] == [200.5 + k for k in range(30)]
 
 
 def test_the_chart_puts_the_track_and_the_burns_on_its_scales(flight):
@@ -204,11 +242,14 @@ def test_a_bad_outlook_is_red_and_reaches_stderr_but_not_the_exit_status(flight,
     monkeypatch.setattr(geo_mpc, "plan", lambda *_, **__: run)
     result = cli("plan", "electric", "--out", "out")
     assert result.exit_code == 0
-    assert "will lose the box on 2025-04-02T06:30Z" in result.stderr
+    assert "will leave the box on 2025-04-02T06:30Z" in result.stderr
     assert "of 101°W" in result.stdout
     sheet = Page(Path("out/report.html"))
     assert "verdict bad" in sheet.classes
-    assert ["Outlook", "The box will be lost on 2025-04-02 06:30 UTC, whatever is done."] in sheet.tables[""]
+    assert [
+        "Outlook",
+        "The satellite will leave the box on 2025-04-02 06:30 UTC. No plan prevents it.",
+    ] in sheet.tables[""]
     assert sheet.tables["Your own constraints"] == [["Name", "Margin (°)"], ["sun angle", "1.5"]]
     assert "#15803d" not in run._repr_html_()
 
@@ -225,9 +266,9 @@ def test_compare_ranks_cut_runs_by_their_missions_and_links_to_them():
     doomed = edited(RELEASED / "run", "doomed", mission_estimate_kg=None, outlook_exit_utc=LOST)
     result = cli("compare", doomed, thrifty, steady, "--out", "both")
     assert result.exit_code == 0
-    assert result.stdout.startswith("doomed will lose the box on 2025-04-02.")
+    assert result.stdout.startswith("doomed: will leave the box on 2025-04-02.")
     assert f"from 14 kg for {steady} to 20 kg for {thrifty}" in result.stdout
-    assert "doomed will lose the box" in result.stderr
+    assert "doomed will leave the box" in result.stderr
     with Path("both/results.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [(row["run"], row["rank"]) for row in rows] == [(str(steady), "1"), (str(thrifty), "2"), ("doomed", "")]
@@ -244,7 +285,12 @@ def test_compare_ranks_cut_runs_by_their_missions_and_links_to_them():
 
 @pytest.mark.parametrize(
     ("kind", "section", "links"),
-    [("plan", "Burns", 0), ("move", "Delta-v against days", 0), ("fleet", "Separations", 4), ("study", "Runs", 2)],
+    [
+        ("plan", "Burns", 0),
+        ("move", "Delta-v against the days allowed", 0),
+        ("fleet", "Separations", 4),
+        ("study", "Runs", 2),
+    ],
 )
 def test_a_released_folder_gets_a_report_elsewhere(kind, section, links):
     before = sorted(RELEASED.rglob("*"))

@@ -37,7 +37,11 @@ def test_the_terminal_the_page_and_the_card_show_the_risk(risky):
     run = geo_mpc.load_run(folder)
     assert run.summary["risk_met"] is False
     for text in (result.stdout, (folder / "report.html").read_text("utf-8"), run._repr_html_()):
-        assert "Exit probability" in text and "pro rata, is not met" in text and "Box for that risk" in text
+        assert (
+            "Exit probability" in text
+            and "scaled to these days, is not met" in text
+            and "Box that would meet it" in text
+        )
         assert words.probability_text(run.summary["exit_probability"]) in text
 
 
@@ -96,7 +100,7 @@ def test_a_monte_carlo_study_gives_the_prediction_and_the_warning_once(risky, tm
     assert study.verdict.count("stated risk") == 1 and "predicted probability is" in study.verdict
     assert study.ok and findings.needs_attention(study).all()
     page = page_of(tmp_path, tmp_path)
-    assert "0 of 2 runs" in page and "Box for that risk" in page and "What went wrong" not in page
+    assert "0 of 2 runs" in page and "Box that would meet it" in page and "What went wrong" not in page
     # A draw that leaves the box is listed with its own verdict, but without the warning that all of them share.
     study.loc[0, "in_box"] = False
     page = study_report(study, Links(tmp_path, tmp_path))

@@ -13,6 +13,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import geo_mpc
+from geo_mpc._applications.runs import optimum
 from geo_mpc._applications.studies.findings import chance_interval, needs_attention
 from geo_mpc._applications.studies.job import perform
 from geo_mpc._applications.studies.ratio import bound_keys
@@ -58,7 +59,7 @@ def test_each_row_of_a_sweep_is_the_run_that_its_values_give(electric, tmp_path)
     saved = pd.read_csv(tmp_path / "results.csv", dtype=str)
     assert list(saved) == list(study) and list(map(float, saved.propellant_kg)) == study.propellant_kg.tolist()
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("All 4 runs held the box") < page.index("<img")
+    assert page.index("All 4 runs stayed inside the box") < page.index("<img")
 
     # A study of the deadband has the bound beside each line, unasked.
     drawn = [line.get_ydata().tolist() for line in study.plot().axes[0].lines[:4]]
@@ -68,13 +69,13 @@ def test_each_row_of_a_sweep_is_the_run_that_its_values_give(electric, tmp_path)
 def test_a_study_is_still_a_dataframe(electric):
     study = geo_mpc.sweep(electric, {"name": ["$a^$", "<b>b"]})
     assert isinstance(study, pd.DataFrame) and isinstance(study.iloc[:1].plot(), Figure)
-    assert study.iloc[:1].verdict.startswith("The one run held")
+    assert study.iloc[:1].verdict.startswith("The one run stayed")
     assert "<b>" not in study._repr_html_() and "&lt;b&gt;b" in study._repr_html_()
     study.plot().draw_without_rendering()
     axes = Figure().subplots()
     assert study.plot(x="name", y="burns", ax=axes) is study.plot.bar(y="burns", ax=axes) is axes
     for derived in (study[["burns"]], study.describe(), study.isna(), study.T, study[study.burns < 0]):
-        assert "held the box and" not in derived._repr_html_()
+        assert "run stayed inside the box" not in derived._repr_html_()
     with pytest.raises(geo_mpc.InputError, match="Select rows"):
         study[["burns"]].save("never")
 
@@ -248,7 +249,7 @@ def test_cut_runs_are_ranked_and_drawn_by_their_missions(electric, estimating, t
     estimating(lambda scenario: keys[scenario.station.longitude_half_width_deg])
     study = geo_mpc.sweep(electric, {"station.half_width_deg": list(keys)}, days=0.5, out=tmp_path)
     assert study.ok
-    assert study.verdict.startswith("1 of 3 runs will lose the box after the days flown: half_width_deg = 0.03 (2025")
+    assert study.verdict.startswith("1 of 3 runs will leave the box after the days flown: half_width_deg = 0.03 (2025")
     assert "from 13 kg (1 m/s) at half_width_deg = 0.05 to 90 kg" in study.verdict
     propellant = study.plot().axes[0]
     drawn, least = (line.get_ydata() for line in propellant.lines[:2])
@@ -309,14 +310,14 @@ def test_unannounced_losses_are_timed_from_the_failure_and_from_the_first_missed
 
     study.loc[0, "false_alarms"] = 1
     study.loc[1, "detection_days"] = np.nan
-    assert "took a sound thruster for faulty: healthy." in study.verdict
+    assert "declared a healthy thruster faulty: healthy." in study.verdict
     assert "never found the lost thruster: East on day 0." in study.verdict
 
 
 def test_a_cut_run_solves_its_bound_once(electric, monkeypatch):
     expected = [geo_mpc.bound(electric, days=days)["propellant_kg"] for days in (2, None)]
     solve = Mock(wraps=estimates.least_propellant)
-    monkeypatch.setattr(estimates, "least_propellant", solve)
+    monkeypatch.setattr(optimum, "least_propellant", solve)
     keys = bound_keys(electric, 2, 1.0)
     assert [keys["bound_kg"], keys["mission_bound_kg"]] == expected
     assert solve.call_count == 1

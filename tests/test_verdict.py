@@ -55,7 +55,7 @@ def test_a_cost_far_above_the_normal_rate_is_set_beside_a_year(days, burns_a_day
     burns = [Burn(("ArmN", "ArmS")[k % 2], start_s, 10800, 0.28) for k, start_s in enumerate(starts_s)]
     verdict = propagate(no_along_track(), days=days, burns=burns).verdict
     assert ("normal year" in verdict) == said
-    assert ("53 m/s in 10 days, which is 0.9 times a normal year's propellant" in verdict) == said
+    assert ("53 m/s in 10 days, which is 0.9 times a normal year's delta-v" in verdict) == said
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The commands that show what is bundled, and start a scenario of one's own."""
+"""The commands that show what is bundled, and write a starter scenario."""
 
 from itertools import takewhile
 from pathlib import Path
@@ -47,7 +47,7 @@ def new(
             raise InputError(f"--from {like}: no bundled scenario has that name. {suggest(like, names)}")
         source = bundled_folder("scenarios") / f"{like}.toml"
     if file.exists() or file.is_symlink():
-        raise InputError(f"{file}: this exists already, and is left as it is. Give another file name.")
+        raise InputError(f"{file}: this file already exists, and will not be replaced. Give another file name.")
     write_whole(file, read_text(source))
     say(f"Wrote {file}. Edit it, then: geo-mpc run {file}")
     return True

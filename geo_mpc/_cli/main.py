@@ -42,7 +42,7 @@ class _Group(TyperGroup):
 app = typer.Typer(
     cls=_Group,
     help="Geostationary station keeping by model predictive control. Try: geo-mpc run electric --days 30",
-    epilog="Exit status: 0 done; 1 written, but the box or a rule was not kept; 2 bad input; "
+    epilog="Exit status: 0 done; 1 results written, but the box or a flight rule was violated; 2 bad input; "
     "3 a solver or the system failed; 130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
@@ -71,7 +71,7 @@ def _options(
 
 
 def main() -> None:
-    os.environ.update(ONE_THREAD)  # Read when numpy loads, which is later.
+    os.environ.update(ONE_THREAD)  # numpy reads these when it is imported, which happens later.
     gc.set_threshold(500_000)  # Imports and plots make many objects and few cycles.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -79,4 +79,4 @@ def main() -> None:
     try:
         app(prog_name="geo-mpc")
     finally:
-        gc.freeze()  # Or Python would search all those objects for cycles again as it exits.
+        gc.freeze()  # Otherwise Python would search all those objects for cycles again as it exits.

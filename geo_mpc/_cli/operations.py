@@ -1,4 +1,4 @@
-"""The commands for the rest of life on station."""
+"""The commands for operations: moves, fleets, budgets, coasts and ground access."""
 
 import dataclasses
 import math
@@ -46,7 +46,7 @@ def relocate(
     origin = longitude_text(summary["from_longitude_deg"], ".2f")
     say(
         f"\nThe move from {origin} took {summary['move_delta_v_mps']:.4g} m/s and "
-        f"{summary['move_propellant_kg']:.4g} kg of that. Estimates for other deadlines, beyond the cost of staying:"
+        f"{summary['move_propellant_kg']:.4g} kg of that.\nEstimates for other deadlines, in addition to staying:"
     )
     _show_headed(result._trade)
     return ok
@@ -95,7 +95,7 @@ def budget(
         ),
     ] = None,
     stop_north_south: Annotated[
-        float | None, Option(metavar="YEAR", help="Leave latitude free from so many years after the start.")
+        float | None, Option(metavar="YEAR", help="Stop controlling latitude this many years after the start.")
     ] = None,
     margin_percent: Annotated[
         float, Option(metavar="N", help="A margin on the propellant for the life and the disposal.")
@@ -104,7 +104,7 @@ def budget(
     no_report: NoReport = False,
     verbose: Verbose = False,
 ) -> bool:
-    """Budget a life's propellant. The first --days (a year by default) are flown, and the rest estimated."""
+    """Budget the lifetime propellant. The first --days (a year by default) are flown, and the rest estimated."""
     moves = [_numbers("--move", text, (3,), "5,28.2,40") for text in move or ()]
     extras = [_extra_line(text) for text in extra or ()]
     folder = request.checked_folder()
@@ -141,7 +141,10 @@ def budget(
     rows = summary["thrusters"]
     by_thruster = {key: [row[key] for row in rows.values()] for key in ("propellant_kg", "firing_hours", "starts")}
     _show_headed({"thruster": list(rows)} | by_thruster)
+    from geo_mpc._applications.operations.budget.summary import UNLIKE_A_RUN
+
     say(summary["basis"])
+    say(UNLIKE_A_RUN)
     say(summary["disposal_basis"])
     say_written(folder / "results.csv", folder, no_report)
     return result.ok
@@ -152,12 +155,12 @@ def coast(
     request: Request,
     window: Annotated[
         str | None,
-        Option(metavar="FIRST,LAST", help="The days between which to burn.", show_default="round the first exit"),
+        Option(metavar="FIRST,LAST", help="The days between which to burn.", show_default="around the first exit"),
     ] = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
 ) -> bool:
-    """Plan the longest coast, up to --days, that one burn window can buy, on the least propellant."""
+    """Plan one window of burns that gives the longest coast, up to --days, with minimum propellant."""
     window_days = None if window is None else _numbers("--window", window, (2,), "0,1")
     folder = request.checked_folder()
     scenario = request.scenario
@@ -173,11 +176,13 @@ def access(
         list[str],
         Option(metavar="NAME=LAT,LON[,HEIGHT_M]", help="A ground station, in degrees north and east. Repeatable."),
     ],
-    mask: Annotated[float, Option(metavar="DEG", help="The least elevation at which a station sees.")] = 10.0,
+    mask: Annotated[
+        float, Option(metavar="DEG", help="The minimum elevation at which a station sees the satellite.")
+    ] = 10.0,
     no_report: NoReport = False,
     verbose: Verbose = False,
 ) -> bool:
-    """Find when ground stations see the satellite. Give a run folder, or a scenario to fly."""
+    """Find when ground stations can see the satellite. Give a run folder, or a scenario to fly."""
     from geo_mpc._applications.operations.access.folder import checked_stations, write_access
     from geo_mpc._reports.words import losses
 
@@ -207,7 +212,7 @@ def access(
 
 
 def _beside(request: Request, run_folder: Path) -> Path:
-    """Where to write about a run folder, which must be neither replaced nor added to."""
+    """The output folder for results about a stored run. The run's own folder must not be changed."""
     run_folder = run_folder.resolve()
     out = request.out or run_folder.with_name(f"{run_folder.name}-access")
     require_apart(user_path(out, Path()), run_folder)

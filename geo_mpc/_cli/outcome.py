@@ -1,4 +1,4 @@
-"""Turns the end of a command, good or bad, into a message and an exit status."""
+"""Converts a command's result or exception into a message and an exit status."""
 
 import functools
 import warnings
@@ -11,7 +11,7 @@ from geo_mpc._cli.screen import complain
 from geo_mpc._core.errors import GeoMpcWarning, InputError, SolverError
 
 DONE = 0
-NOT_KEPT = 1
+VIOLATED = 1
 BAD_INPUT = 2
 FAILED = 3
 INTERRUPTED = 130
@@ -30,7 +30,7 @@ def guarded(body: Callable[..., bool]) -> Callable[..., None]:
 
 def _status(work: Callable[[], bool]) -> int:
     try:
-        return DONE if work() else NOT_KEPT
+        return DONE if work() else VIOLATED
     except InputError as error:
         complain("Error", str(error))
         return BAD_INPUT

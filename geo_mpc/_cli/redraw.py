@@ -1,4 +1,4 @@
-"""Tells what kind of result a stored folder holds, and draws its report from the files alone."""
+"""Identifies the kind of result in a stored folder, and draws its report from the files alone."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +10,7 @@ from geo_mpc._applications.runs.run import load_run
 from geo_mpc._applications.studies.store import holds_study
 from geo_mpc._core.errors import InputError
 from geo_mpc._reports.comparison import comparison_report
-from geo_mpc._reports.folder import read_scenario, read_summary
+from geo_mpc._reports.folder import issue_time, read_scenario, read_summary
 from geo_mpc._reports.report import Links
 from geo_mpc._reports.run_report import bound_report, run_report
 from geo_mpc._reports.stored import read_columns
@@ -44,12 +44,12 @@ def runs_within(folder: Path) -> dict[str, Path]:
         elif kind == "budget":
             places = {"simulated": "simulated"}
         found = {label: folder / place for label, place in places.items() if place}
-    # An edited table must not steer a report out of the folder.
+    # An edited table must not make a report be written outside the folder.
     return {k: path for k, path in found.items() if path.is_dir() and folder.resolve() in path.resolve().parents}
 
 
 def labelled_runs(folders: Sequence[Path]) -> dict[str, Path]:
-    """The runs to compare. A folder goes by its name, or by its path if another has that name too."""
+    """The runs to compare. Each is labelled with its folder's name, or with its path if that name is not unique."""
     distinct = list({folder.resolve(): folder for folder in folders}.values())
     names = [Path(os.path.normpath(folder.absolute())).name for folder in distinct]
     runs: dict[str, Path] = {}
@@ -92,7 +92,7 @@ def _reading(folder: Path) -> Iterator[None]:
 
 def _of_run(folder: Path, links: Links) -> str:
     run = load_run(folder)
-    return run_report(run._flight, run._verdict, run.summary)
+    return run_report(run._flight, run._verdict, run.summary, issue_time(folder))
 
 
 def _of_bound(folder: Path, links: Links) -> str:

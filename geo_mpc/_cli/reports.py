@@ -43,7 +43,7 @@ def report(
 @guarded
 def compare(
     folders: Annotated[
-        list[Path], Argument(metavar="FOLDER...", help="Run folders. A study's or a fleet's stands for all its runs.")
+        list[Path], Argument(metavar="FOLDER...", help="Run folders. A study or a fleet adds all its runs.")
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("runs/compare"),
     steady_state: RankBySteadyState = True,

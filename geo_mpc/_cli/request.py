@@ -18,15 +18,16 @@ from geo_mpc._core.writing import check_replaceable, safe_name
 if TYPE_CHECKING:
     from geo_mpc._scenario.scenario import Scenario
 
-NoReport = Annotated[bool, Option("--no-report", help="Leave out report.html, and the time to draw it.")]
+NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html, which saves time.")]
 Verbose = Annotated[bool, Option("--verbose", help="Print each of the planner's decisions to stderr.")]
 AddSteadyState = Annotated[
-    bool, Option("--steady-state", help="Add the cost of a year that ends in the orbit in which it began.")
+    bool, Option("--steady-state", help="Add the steady-state cost: that of a year which ends in its initial orbit.")
 ]
 RankBySteadyState = Annotated[
     bool,
     Option(
-        "--steady-state/--no-steady-state", help="Rank by the cost of a year that ends in the orbit in which it began."
+        "--steady-state/--no-steady-state",
+        help="Rank by the steady-state cost: that of a year which ends in its initial orbit.",
     ),
 ]
 
@@ -61,7 +62,7 @@ class Request:
         return Path("runs", name if self.command == "run" else f"{name}-{self.command}")
 
     def checked_folder(self) -> Path:
-        """The output folder, refused now if it could not be written at the end."""
+        """The output folder. It is checked before the work begins, so that no result is lost at the end."""
         return checked_folder(self.folder)
 
     def record_orbit(self, summary: dict[str, Any]) -> None:
@@ -92,7 +93,7 @@ def _common(
         Path | None, Option(metavar="DIR", help="The folder to write.", show_default="under runs/, by name")
     ] = None,
     days: Annotated[
-        float | None, Option(metavar="N", help="Only the first N days. The planner estimates the rest.")
+        float | None, Option(metavar="N", help="Fly only the first N days. The planner estimates the rest.")
     ] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the scenario. Repeatable.")
@@ -100,18 +101,20 @@ def _common(
     orbit: Annotated[
         Path | None, Option(metavar="FILE", help="Start from this orbit file, at its epoch (TLE, OMM, OPM or OEM).")
     ] = None,
-    object: Annotated[str | None, Option(metavar="NAME", help="The satellite, in a file that holds several.")] = None,
+    object: Annotated[
+        str | None, Option(metavar="NAME", help="The satellite to use, if the orbit file holds several.")
+    ] = None,
 ) -> None:
     """Only the signature is used."""
 
 
 def command_whose_days_are(meaning: str) -> Callable[[Callable[..., bool]], Callable[..., None]]:
-    """command(), where --days is not the first days of a planned mission."""
+    """Like command(), for a command in which --days has a meaning of its own."""
     return functools.partial(command, days_help=meaning)
 
 
 def command(body: Callable[..., bool], days_help: str | None = None) -> Callable[..., None]:
-    """Make a command of `body(request, its own options)`, which returns whether the box and rules were kept."""
+    """Make a command of `body(request, its own options)`, which returns whether the box and rules were satisfied."""
 
     @guarded
     @functools.wraps(body)

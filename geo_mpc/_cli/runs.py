@@ -29,7 +29,7 @@ _PLAN_DAYS = 7.0
 @command
 def run(
     request: Request,
-    bound: Annotated[bool, Option("--bound", help="Compare the propellant with the least possible.")] = False,
+    bound: Annotated[bool, Option("--bound", help="Compare the propellant with its lower bound.")] = False,
     steady_state: AddSteadyState = False,
     no_report: NoReport = False,
     verbose: Verbose = False,
@@ -44,12 +44,12 @@ def run(
     with progress_bar("Flying", verbose) as progress:
         result = geo_mpc.simulate(scenario, days=request.days, progress=progress, steady_state=steady_state)
     if bound:
-        with progress_bar("Bounding"):
+        with progress_bar("Computing the lower bound"):
             result.summary |= bound_keys(scenario, request.days, result.summary["propellant_kg"])
     return finish(request, result, folder, no_report)
 
 
-@command_whose_days_are("Only the first N days of the mission.")
+@command_whose_days_are("Propagate only the first N days of the mission.")
 def propagate(
     request: Request,
     burns: Annotated[Path | None, Option(metavar="CSV", help="A burn table to fly as written.")] = None,
@@ -77,12 +77,12 @@ def plan(
     return finish(request, result, folder, no_report, list_burns=True)
 
 
-@command_whose_days_are("Count only the first N days of the whole mission's best plan.")
+@command_whose_days_are("Count only the first N days of the optimal plan for the whole mission.")
 def bound(request: Request, steady_state: AddSteadyState = False) -> bool:
-    """Find the least propellant that any controller could use."""
+    """Compute a lower bound on the propellant that any controller needs."""
     folder = request.checked_folder()
     scenario = request.scenario
-    with progress_bar("Bounding"):
+    with progress_bar("Computing the lower bound"):
         summary = geo_mpc.bound(scenario, days=request.days, steady_state=steady_state)
     from geo_mpc._reports import facts
     from geo_mpc._reports.folder import write_summary
@@ -94,8 +94,8 @@ def bound(request: Request, steady_state: AddSteadyState = False) -> bool:
     show_verdict(summary["verdict"], summary["in_box"])
     lines = {"Scenario": f"{summary['name']}, {summary['days']:g} days"}
     if summary["in_box"]:
-        lines["Least propellant"] = f"{summary['propellant_kg']:.5g} kg"
-        lines["Its delta-v"] = f"{summary['delta_v_mps']:.5g} m/s"
+        lines["Lower bound"] = f"{summary['propellant_kg']:.5g} kg"
+        lines["Delta-v"] = f"{summary['delta_v_mps']:.5g} m/s"
     if request.days is None:
         lines |= facts.end_of_mission(summary)
     show_facts(lines | facts.steady_state(summary))
@@ -104,7 +104,7 @@ def bound(request: Request, steady_state: AddSteadyState = False) -> bool:
 
 
 def finish(request: Request, result: "Run", folder: Path, no_report: bool, *, list_burns: bool = False) -> bool:
-    """Save a run, print its summary, and return whether the box and rules were kept."""
+    """Save a run, print its summary, and return whether the box and rules were satisfied."""
     from geo_mpc._reports import facts, words
 
     summary = result.summary
@@ -118,13 +118,14 @@ def finish(request: Request, result: "Run", folder: Path, no_report: bool, *, li
         "Scenario": f"{summary['name']}, {words.days_text(summary['days'])} from {summary['start_utc'][:16]}Z",
         "Propellant": f"{summary['propellant_kg']:.5g} kg",
         "Delta-v": f"{summary['delta_v_mps']:.5g} m/s in {burns}",
+        **facts.delta_v_by_axis(result._flight),
         "Longitude": f"within {summary['max_longitude_offset_deg']:.4g}° of {slot} "
         f"({_box_text(station.longitude_half_width_deg)})",
         "Latitude": f"within {summary['max_latitude_deg']:.4g}° ({_box_text(station.latitude_half_width_deg)})",
     }
     lines |= facts.prospects(result._flight, summary)
     if found := summary.get("detected_failures"):
-        lines["Failures found"] = "; ".join(f"{each['thruster']} on day {each['day']:.1f}" for each in found)
+        lines["Faults detected"] = "; ".join(f"{each['thruster']} on day {each['day']:.1f}" for each in found)
     show_verdict(summary["verdict"], words.went_well(summary), caution=words.needs_attention(summary))
     show_facts(lines)
     for key in ("constraints", "costs"):
@@ -146,14 +147,9 @@ def _box_text(half_width_deg: float) -> str:
 
 
 def _show_burns(result: "Run") -> None:
-    flight = result._flight
-    starts = result.scenario.epoch.iso([burn.start_s for burn in flight.burns])
-    show_table(
-        {
-            "Thruster": [burn.thruster for burn in flight.burns],
-            "On (UTC)": [f"{start[:19]}Z" for start in starts],
-            "Duration (s)": [burn.duration_s for burn in flight.burns],
-            "Thrust (N)": [burn.thrust_n for burn in flight.burns],
-            "Delta-v (m/s)": flight.burn_delta_v_mps.tolist(),
-        }
-    )
+    """The main columns of the manoeuvre sheet's own table, so that the two always give the same times."""
+    from geo_mpc._reports.manoeuvre_sheet import burn_listing
+
+    columns = burn_listing(result._flight).columns
+    keys = ("Thruster", "Date", "On (UTC)", "Off (UTC)", "Duration (s)", "Thrust (N)", "Delta-v (m/s)")
+    show_table({key: columns[key][:-1] for key in keys})

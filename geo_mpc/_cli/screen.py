@@ -1,4 +1,4 @@
-"""What commands print. Results go to stdout, and the rest to stderr. No text is ever read as markup."""
+"""Terminal output. Results go to stdout, and everything else to stderr. Text is never interpreted as markup."""
 
 import logging
 import math
@@ -14,10 +14,10 @@ from rich.console import Console
 from rich.text import Text
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_MOST_ROWS = 40
-_MOST_HEADING_LINES = 2
+_MAX_ROWS = 40
+_MAX_HEADING_LINES = 2
 _INDENT = 2
-_LEAST_WIDTH = 80
+_MIN_WIDTH = 80
 
 
 def _text(value: object, style: str = "") -> Text:
@@ -40,7 +40,7 @@ def show_verdict(verdict: str, ok: bool, *, caution: bool = False) -> None:
 
 
 def warn_of_losses(sentences: Sequence[str]) -> None:
-    """The exit status judges only the days flown, so a bad outlook must reach a log that keeps only stderr."""
+    """Warn on stderr of a predicted exit, because the exit status covers only the days flown."""
     for sentence in sentences:
         complain("Warning", sentence)
 
@@ -58,11 +58,11 @@ def show_facts(facts: Mapping[str, str]) -> None:
 def show_table(columns: Mapping[str, Sequence[Any]]) -> None:
     """The first rows. No cell is cut short or wrapped: columns that do not fit go below, beside the first again."""
     console = Console(soft_wrap=True)
-    first, *others = (_column(name, values[:_MOST_ROWS]) for name, values in columns.items())
+    first, *others = (_column(name, values[:_MAX_ROWS]) for name, values in columns.items())
     blocks = [[first]]
     for column in others:
         used = sum(_INDENT + each[0].cell_len for each in blocks[-1])
-        if len(blocks[-1]) > 1 and used + _INDENT + column[0].cell_len > max(console.width, _LEAST_WIDTH):
+        if len(blocks[-1]) > 1 and used + _INDENT + column[0].cell_len > max(console.width, _MIN_WIDTH):
             blocks.append([first])
         blocks[-1].append(column)
     for block in blocks:
@@ -74,20 +74,23 @@ def show_table(columns: Mapping[str, Sequence[Any]]) -> None:
             line = Text(" " * _INDENT).join([Text(), *cells])
             line.rstrip()
             console.print(line)
-    left_out = max(map(len, columns.values())) - _MOST_ROWS
+    left_out = max(map(len, columns.values())) - _MAX_ROWS
     if left_out > 0:
         say(f"  ... and {left_out} more rows")
 
 
 def _column(name: str, values: Sequence[Any]) -> list[Text]:
     """The lines of a heading, wrapped to the cells below it, and then those cells, all of one width."""
+    from geo_mpc._core.markup import Numeral, aligned
+
+    values = aligned(values, digits=5)
     cells = [_cell(value) for value in values]
     heading = _text(name).plain
     width = max([1, *(cell.cell_len for cell in cells), *map(cell_len, heading.split())])
-    while len(wrapped := textwrap.wrap(heading, width, break_on_hyphens=False)) > _MOST_HEADING_LINES:
+    while len(wrapped := textwrap.wrap(heading, width, break_on_hyphens=False)) > _MAX_HEADING_LINES:
         width += 1
     lines = [Text(line, "bold") for line in wrapped or [""]] + cells
-    numeric = any(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    numeric = any(isinstance(value, Numeral) for value in values)
     for line in lines:
         line.align("right" if numeric else "left", max(width, line.cell_len))
     return lines
@@ -96,9 +99,8 @@ def _column(name: str, values: Sequence[Any]) -> list[Text]:
 def _cell(value: Any) -> Text:
     if isinstance(value, bool):
         return Text("yes") if value else Text("no", "red")
-    if isinstance(value, float):
-        return Text("-" if math.isnan(value) else f"{value:.5g}")
-    return _text("-" if value is None else value)
+    is_missing = value is None or (isinstance(value, float) and math.isnan(value))
+    return _text("-" if is_missing else value)
 
 
 class _LogLines(logging.Handler):

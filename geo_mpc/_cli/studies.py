@@ -17,7 +17,9 @@ from geo_mpc._core.errors import InputError
 if TYPE_CHECKING:
     from geo_mpc._applications.studies.study import Study
 
-Workers = Annotated[int | None, Option(metavar="N", min=1, help="Runs at a time.", show_default="one a core")]
+Workers = Annotated[
+    int | None, Option(metavar="N", min=1, help="The number of parallel runs.", show_default="one per core")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")]
 
 
@@ -31,7 +33,7 @@ def sweep(
         bool | None,
         Option(
             "--bound/--no-bound",
-            help="Add the least possible propellant to each row.",
+            help="Add the lower bound on propellant to each row.",
             show_default="if a half-width is varied",
         ),
     ] = None,
@@ -39,7 +41,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> bool:
-    """Fly every combination of some keys' values."""
+    """Fly every combination of the values given with --vary."""
     grid: dict[str, list[Any]] = {}
     for key, text in (assignment("--vary", each, "station.half_width_deg=0.05,0.02") for each in vary):
         if key in grid:
@@ -53,11 +55,12 @@ def sweep(
 def failures(
     request: Request,
     day: Annotated[
-        list[str] | None, Option("--day", metavar="D1,D2,...", help="When the thrusters fail.", show_default="0")
+        list[str] | None,
+        Option("--day", metavar="D1,D2,...", help="The days on which to fail each thruster.", show_default="0"),
     ] = None,
     pairs: Annotated[bool, Option("--pairs", help="Fail each pair of thrusters too.")] = False,
     unannounced: Annotated[
-        bool, Option("--unannounced", help="Tell the controller nothing, and report how soon it finds each loss.")
+        bool, Option("--unannounced", help="Do not tell the controller, and report how soon it detects each failure.")
     ] = False,
     steady_state: RankBySteadyState = True,
     workers: Workers = None,
@@ -81,12 +84,12 @@ def montecarlo(
     request: Request,
     runs: Annotated[int, Option(metavar="N", min=1, help="How many draws of the errors to fly.")] = 40,
     seed: Annotated[
-        int | None, Option(metavar="S", min=0, help="Decides every draw.", show_default="errors.seed")
+        int | None, Option(metavar="S", min=0, help="The seed of the random draws.", show_default="errors.seed")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> bool:
-    """Fly many draws of the scenario's errors, for percentiles and the chance of leaving the box."""
+    """Fly many draws of the scenario's errors, for percentiles and the probability of leaving the box."""
     study = functools.partial(geo_mpc.montecarlo, request.scenario, runs=runs, seed=seed)
     return _run_study(request, study, workers, scheduler)
 

@@ -31,8 +31,14 @@ class Numeral(str):
 
 
 def as_given(values: Iterable[Any]) -> list[Any]:
-    """A column of inputs. Unlike results, they are not rounded."""
-    return [Numeral(f"{value:.10g}") if _is_number(value) and isinstance(value, float) else value for value in values]
+    """A column of inputs. Unlike results they are not rounded, so all get the decimals of the one that needs most."""
+    column = list(values)
+    texts = [np.format_float_positional(float(f"{value:.10g}"), trim="-") for value in column if _is_number(value)]
+    decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+    layout = f".{decimals}f" if decimals <= 2 * _MAX_DECIMALS else ".10g"
+    # An integer may be an identifier such as a seed, which a float would not hold exactly.
+    is_whole = all(isinstance(value, Integral) for value in column if _is_number(value))
+    return [Numeral(f"{value:{layout}}") if _is_number(value) and not is_whole else value for value in column]
 
 
 def table_part(table: Mapping[str, Any], max_rows: int | None = None) -> dict[str, Any]:
@@ -50,33 +56,40 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
 
 
-def _decimals(column: Sequence[Any]) -> int:
-    """Enough for four digits of the largest number and two of the smallest, unless fewer show them all exactly."""
+def _decimals(column: Sequence[Any], digits: int) -> int:
+    """Enough for `digits` digits of the largest number and two of the smallest, unless fewer are exact."""
     sizes = [abs(value) for value in column if _is_number(value) and 0 < abs(value) < math.inf]
     if not sizes:
         return 0
-    decimals = max(3 - math.floor(math.log10(max(sizes))), 1 - math.floor(math.log10(min(sizes))), 0)
+    decimals = max(digits - 1 - math.floor(math.log10(max(sizes))), 1 - math.floor(math.log10(min(sizes))), 0)
     while decimals and all(round(size, decimals - 1) == size for size in sizes):
         decimals -= 1
     return decimals
 
 
-def _cells(column: Sequence[Any]) -> list[str | Link]:
-    """A column as text. Its numbers share their decimals, so that they line up."""
-    decimals = _decimals(column)
+def aligned(column: Sequence[Any], digits: int = 4) -> list[Any]:
+    """A column with its numbers as text. They all have the same decimals, so their decimal points line up."""
+    numbers = [value for value in column if _is_number(value)]
+    if all(isinstance(value, Integral) for value in numbers):
+        layout = ""
+    elif (decimals := _decimals(column, digits)) <= _MAX_DECIMALS:
+        layout = f"z.{decimals}f"
+    elif _decimals([max(abs(value) for value in numbers if math.isfinite(value))], digits) <= _MAX_DECIMALS:
+        layout = f"z.{_MAX_DECIMALS}f"  # The smallest numbers are negligible beside the largest.
+    else:
+        layout = ".2e"
+    return [Numeral(f"{value:{layout}}") if _is_number(value) else value for value in column]
 
+
+def _cells(column: Sequence[Any]) -> list[str | Link]:
     def cell(value: Any) -> str | Link:
         if isinstance(value, Link):
             return value
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
-        if isinstance(value, Integral):
-            return str(value)
-        if _is_number(value):
-            return f"{value:.{decimals}f}" if decimals <= _MAX_DECIMALS else f"{value:.4g}"
         return "–" if value is None or isinstance(value, Real) else str(value)
 
-    return [cell(value) for value in column]
+    return [cell(value) for value in aligned(column)]
 
 
 def facts_part(lines: Mapping[str, str]) -> dict[str, Any]:

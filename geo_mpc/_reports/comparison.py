@@ -12,7 +12,7 @@ from geo_mpc._simulation.flight import Flight
 
 Runs = Mapping[str, tuple[Flight, Mapping[str, Any]]]
 _SHOWN_KEYS = ("days", "delta_v_mps", "propellant_kg", "burns", "in_box", "rules_kept", "outlook_exit_utc")
-_MOST_DIFFERENCES = 40
+_MAX_DIFFERENCES = 40
 
 
 def mission_kg(runs: Runs) -> dict[str, float | None]:
@@ -32,7 +32,7 @@ def any_cut_short(runs: Runs) -> bool:
 
 
 def _ranked(runs: Runs) -> list[str]:
-    """The runs that went well and have a cost, cheapest first. Missions of unlike lengths need a steady state."""
+    """The successful runs, cheapest first. Missions of different lengths can be ranked only by their steady state."""
     if yearly_kg := steady_state_kg(runs):
         return sorted((label for label in yearly_kg if words.went_well(runs[label][1])), key=yearly_kg.__getitem__)
     costs_kg = {label: kg for label, kg in mission_kg(runs).items() if kg is not None}
@@ -58,7 +58,7 @@ def comparison_columns(runs: Runs) -> Columns:
 
 
 def headline_columns(runs: Runs) -> Columns:
-    """The columns that say something of these runs, under plain headings."""
+    """The columns that are not empty for these runs, under readable headings."""
     columns = comparison_columns(runs)
     columns["outlook_exit_utc"] = [iso and words.minute_text(iso) for iso in columns["outlook_exit_utc"]]
     if not any_cut_short(runs):
@@ -68,22 +68,22 @@ def headline_columns(runs: Runs) -> Columns:
 
 def comparison_verdict(runs: Runs) -> str:
     summaries = {label: summary for label, (_, summary) in runs.items()}
-    troubled = [label for label, summary in summaries.items() if not words.went_well(summary)]
-    troubled.sort(key=lambda label: not words.will_lose_box(summaries[label]))
-    sentences = [f"{label} {_lowered(words.outcome(summaries[label]))}." for label in troubled]
-    if not troubled:
-        sentences.append(f"{words.all_runs(len(runs))} held the box and kept every rule.")
+    failing = [label for label, summary in summaries.items() if not words.went_well(summary)]
+    failing.sort(key=lambda label: not words.will_lose_box(summaries[label]))
+    sentences = [f"{label}: {_lowered(words.outcome(summaries[label]))}." for label in failing]
+    if not failing:
+        sentences.append(f"{words.all_runs(len(runs))} stayed inside the box and satisfied all flight rules.")
     if overspent := [label for label, summary in summaries.items() if summary.get("overspent")]:
-        sentences.append(f"Spent far more than the planner expected: {', '.join(overspent)}.")
+        sentences.append(f"These used far more delta-v than the planner expected: {', '.join(overspent)}.")
     if at_risk := [label for label, summary in summaries.items() if summary.get("risk_exit_utc")]:
         sentences.append(f"Errors could take these out of the box: {', '.join(at_risk)}.")
     if risky := [label for label, summary in summaries.items() if summary.get("risk_met") is False]:
-        sentences.append(f"Did not meet the stated risk: {', '.join(risky)}.")
+        sentences.append(f"These did not meet the stated risk: {', '.join(risky)}.")
     if unchecked := [label for label, summary in summaries.items() if summary.get("failed_plans")]:
-        sentences.append(f"Flew a plan that had failed its check: {', '.join(unchecked)}.")
-    sound = [label for label in runs if label not in troubled]
-    sentences += _of_steady_states(runs) if steady_state_kg(runs) else _of_missions(runs, sound)
-    for label in sound:
+        sentences.append(f"These flew a plan that had failed its check: {', '.join(unchecked)}.")
+    successful = [label for label in runs if label not in failing]
+    sentences += _of_steady_states(runs) if steady_state_kg(runs) else _of_missions(runs, successful)
+    for label in successful:
         if reason := summaries[label].get(ranking.NO_STEADY_STATE_KEY):
             sentences.append(f"{label} has no steady state, because {reason}.")
     return " ".join(sentences)
@@ -93,27 +93,27 @@ def _of_steady_states(runs: Runs) -> list[str]:
     ranked = _ranked(runs)
     if len(ranked) < 2:
         return []
-    least, most = (f"{steady_state_kg(runs)[label]:.4g} kg for {label}" for label in (ranked[0], ranked[-1]))
-    return [f"The steady-state propellant of a year goes from {least} to {most}."]
+    cheapest, costliest = (f"{steady_state_kg(runs)[label]:.4g} kg for {label}" for label in (ranked[0], ranked[-1]))
+    return [f"The steady-state propellant of a year ranges from {cheapest} to {costliest}."]
 
 
-def _of_missions(runs: Runs, sound: list[str]) -> list[str]:
+def _of_missions(runs: Runs, successful: list[str]) -> list[str]:
     sentences = []
     costs_kg = mission_kg(runs)
     ranked = _ranked(runs)
     if len(ranked) > 1:
-        least, most = (f"{costs_kg[label]:.4g} kg for {label}" for label in (ranked[0], ranked[-1]))
+        cheapest, costliest = (f"{costs_kg[label]:.4g} kg for {label}" for label in (ranked[0], ranked[-1]))
         cost = "estimated propellant" if any_cut_short({label: runs[label] for label in ranked}) else "propellant"
-        sentences.append(f"The whole mission's {cost} goes from {least} to {most}.")
-    elif not ranked and any(costs_kg[label] is not None for label in sound):
+        sentences.append(f"The whole mission's {cost} ranges from {cheapest} to {costliest}.")
+    elif not ranked and any(costs_kg[label] is not None for label in successful):
         sentences.append("The missions differ in length, so they are not ranked.")
-    if unknown := [label for label in sound if costs_kg[label] is None]:
-        sentences.append(f"Not ranked, as cut short with no estimate for the rest: {', '.join(unknown)}.")
+    if unknown := [label for label in successful if costs_kg[label] is None]:
+        sentences.append(f"These are not ranked, as they have no estimate for the whole mission: {', '.join(unknown)}.")
     return sentences
 
 
 def _lowered(outcome: str) -> str:
-    return outcome.replace("held the box, ", "").replace(", held the box", "").lower()
+    return outcome.replace("stayed in the box, ", "").replace(", stayed in the box", "").lower()
 
 
 def comparison_report(runs: Runs, places: Mapping[str, str], links: Links) -> str:
@@ -146,7 +146,7 @@ def _differences(runs: Runs) -> Columns | str:
     """A row for each key of the scenario file that is not the same in every run."""
     documents = [resolved_document(flight.scenario) for flight, _ in runs.values()]
     layouts = [{each.pop("name"): each for each in document.get("thrusters", ())} for document in documents]
-    # Thrusters go by name, as in --set. Those of different layouts have no keys in common.
+    # Thrusters are identified by name, as in --set, so those of different layouts have no keys in common.
     same_names = len({tuple(layout) for layout in layouts}) == 1
     for document, layout in zip(documents, layouts, strict=True):
         document["thrusters"] = layout if same_names else list(layout)
@@ -154,7 +154,7 @@ def _differences(runs: Runs) -> Columns | str:
     differing = {key: cells for key, cells in settings.items() if len(set(cells)) > 1}
     if not differing:
         return "The scenarios are the same."
-    keys = list(differing)[:_MOST_DIFFERENCES]
+    keys = list(differing)[:_MAX_DIFFERENCES]
     table = {"Key of the scenario": keys}
     table |= {label: [differing[key][k] for key in keys] for k, label in enumerate(runs)}
     if left_out := len(differing) - len(keys):

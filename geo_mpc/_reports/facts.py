@@ -1,4 +1,4 @@
-"""The tables that a reader of a run sees, as columns under plain headings."""
+"""The tables and labelled lines of a run's report, which the terminal and Jupyter show too."""
 
 import math
 from collections import Counter
@@ -9,7 +9,7 @@ from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._reports import ranking, words
 from geo_mpc._reports.faults import false_alarms, faults
 from geo_mpc._reports.report import Part
-from geo_mpc._reports.tables import Columns
+from geo_mpc._reports.tables import Columns, burn_columns
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.excursions import ANGLES, Excursion
 from geo_mpc._simulation.flight import Flight
@@ -24,10 +24,23 @@ def results(flight: Flight, summary: Mapping[str, Any]) -> Columns:
         "Delta-v (m/s)": [summary["delta_v_mps"]],
         "Propellant (kg)": [summary["propellant_kg"]],
         "Burns": [summary["burns"]],
-        longitude: [_against(summary["max_longitude_offset_deg"], station.longitude_half_width_deg)],
-        "Largest latitude": [_against(summary["max_latitude_deg"], station.latitude_half_width_deg)],
+        longitude: [_offset_and_limit(summary["max_longitude_offset_deg"], station.longitude_half_width_deg)],
+        "Largest latitude": [_offset_and_limit(summary["max_latitude_deg"], station.latitude_half_width_deg)],
         "Hours outside": [summary["hours_outside_box"]],
     }
+
+
+def delta_v_by_axis(flight: Flight) -> dict[str, str]:
+    """The absolute RTN components of the burns, summed. A canted burn counts on several axes."""
+    if not flight.burns:
+        return {}
+    burns = burn_columns(flight)
+    radial_mps, east_west_mps, north_south_mps = (abs(burns[f"delta_v_{axis}_mps"]).sum() for axis in "rtn")
+    parts = [f"{north_south_mps:.4g} m/s north-south", f"{east_west_mps:.4g} m/s east-west"]
+    if radial_mps:
+        parts.append(f"{radial_mps:.4g} m/s radial")
+    is_canted = radial_mps + east_west_mps + north_south_mps > 1.001 * flight.burn_delta_v_mps.sum()
+    return {"Delta-v by axis": ", ".join(parts) + ("; a canted burn counts in each" if is_canted else "")}
 
 
 def thrusters(flight: Flight, summary: Mapping[str, Any]) -> Columns:
@@ -50,27 +63,28 @@ def propellant(summary: Mapping[str, Any]) -> dict[str, str]:
     """What is left in each named tank, and what the starts lost."""
     lines = {}
     for name, tank in summary.get("tanks", {}).items():
+        used = "to be used" if words.is_planned(summary) else "used"
         empty = f"; empty from {words.minute_text(tank['empty_utc'])} UTC" if tank["empty_utc"] else ""
-        lines[f"Tank: {name}"] = f"{tank['used_kg']:.5g} kg used, {tank['left_kg']:.5g} kg left{empty}"
+        lines[f"Tank: {name}"] = f"{tank['used_kg']:.5g} kg {used}, leaving {tank['left_kg']:.5g} kg{empty}"
     if summary.get("start_loss_kg"):
         lines["Lost at starts"] = f"{summary['start_loss_kg']:.4g} kg, which is included in the propellant"
     return lines
 
 
 def excursions(flight: Flight, verdict: Verdict) -> Columns:
-    """A daily swing crosses a limit again and again, so exits on one side for one cause share a row."""
+    """The daily oscillation crosses a limit repeatedly, so exits with the same side and cause share a row."""
     groups: dict[tuple[str, str, str], list[Excursion]] = {}
     for each in verdict.excursions:
         groups.setdefault((each.axis, each.side, each.reason), []).append(each)
     return {
-        "Limit": [axis if side == "above" else f"{axis}, {side}" for axis, side, _ in groups],
+        "Limit": [_limit_label(axis, side) for axis, side, _ in groups],
         "First (UTC)": [_minute(flight, own[0].start_s) for own in groups.values()],
         "From day": [round(own[0].start_s / DAY_S, 2) for own in groups.values()],
         "To day": [round(own[-1].end_s / DAY_S, 2) for own in groups.values()],
         "Exits": [len(own) for own in groups.values()],
         "Hours": [sum(each.end_s - each.start_s for each in own) / HOUR_S for own in groups.values()],
-        "Peak": [_peak_text(own) for own in groups.values()],
-        "Why": [reason for *_, reason in groups],
+        "Peak": [max(each.peak for each in own) for own in groups.values()],
+        "Cause": [reason for *_, reason in groups],
     }
 
 
@@ -82,9 +96,9 @@ def violations(flight: Flight, verdict: Verdict) -> Columns:
     return {
         "Rule": [rule for rule, _ in groups],
         "Thruster": [thruster for _, thruster in groups],
-        "Breaks": [len(own) for own in groups.values()],
+        "Violations": [len(own) for own in groups.values()],
         "First (UTC)": [_minute(flight, own[0].time_s) for own in groups.values()],
-        "What happened then": [own[0].detail for own in groups.values()],
+        "First violation": [own[0].detail for own in groups.values()],
     }
 
 
@@ -93,11 +107,11 @@ def fault_table(flight: Flight) -> Columns:
     rows = []
     for fault in faults(flight):
         if fault.first_missed_s is None:
-            outcome = "no burn met it"
+            outcome = "the thruster was not commanded while faulty"
         elif fault.found_s is None:
-            outcome = "not found"
+            outcome = "not detected"
         else:
-            outcome = f"found {(fault.found_s - fault.first_missed_s) / DAY_S:.1f} days after that burn"
+            outcome = f"detected {(fault.found_s - fault.first_missed_s) / DAY_S:.1f} days after that burn"
         rows.append((fault.failure.thruster, fault.failure.time_s, fault.first_missed_s, fault.found_s, outcome))
     alarms = [(name, None, None, time_s, "false alarm") for name, time_s in false_alarms(flight)]
     names, failed_s, missed_s, found_s, outcomes = zip(*rows, *alarms, strict=True)
@@ -105,7 +119,7 @@ def fault_table(flight: Flight) -> Columns:
         "Thruster": names,
         "Failed on day": _days(failed_s),
         "First missed burn on day": _days(missed_s),
-        "Found on day": _days(found_s),
+        "Detected on day": _days(found_s),
         "Outcome": outcomes,
     }
 
@@ -118,14 +132,14 @@ def records(rows: Iterable[Mapping[str, Any]]) -> Columns:
 
 
 def findings(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> list[Part]:
-    """What went wrong, and how a user's own constraints and costs came out. Most runs have none of these."""
+    """Exits, rule violations, faults, and a user's own constraints and costs. Most runs have none of these."""
     parts: list[Part] = []
     if verdict.excursions:
         parts.append(("Exits from the box", excursions(flight, verdict)))
     if verdict.violations:
-        parts.append(("Broken rules", violations(flight, verdict)))
+        parts.append(("Rule violations", violations(flight, verdict)))
     if (summary.get("kind") != "propagate" and faults(flight)) or false_alarms(flight):
-        parts.append(("Faults that the controller was not told of", fault_table(flight)))
+        parts.append(("Unannounced failures and false alarms", fault_table(flight)))
     for key in ("constraints", "costs"):
         if summary.get(key):
             parts.append((f"Your own {key}", words.headed(records(summary[key]))))
@@ -140,7 +154,7 @@ def prospects(flight: Flight, summary: Mapping[str, Any]) -> dict[str, str]:
         "Outlook": words.outlook_text(summary) if flight.duration_s < flight.scenario.duration_s else None,
         **risk(flight.scenario, summary),
         "Whole mission": estimate and f"{estimate} in {words.days_text(flight.scenario.mission.days)}",
-        "Bound": _bound_text(flight, summary) if "bound_kg" in summary else None,
+        "Lower bound": _bound_text(flight, summary) if "bound_kg" in summary else None,
     }
     if summary.get("kind") == "run" and ranking.mission_cost(summary, flight.scenario.mission.days) is not None:
         found |= end_of_mission(summary)
@@ -156,12 +170,12 @@ def risk(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, str]:
         outcome = "met" if summary["risk_met"] else "not met"
         lines["Exit probability"] = (
             f"{words.probability_text(probability)}{whose} in these days; the stated "
-            f"risk of {100 * scenario.controller.risk:g}% a year, pro rata, is {outcome}"
+            f"risk of {100 * scenario.controller.risk:g}% a year, scaled to these days, is {outcome}"
         )
     elif "exit_probability" in summary:
         lines["Exit probability"] = "not predicted for a controller of your own"
     if box := words.required_box_text(summary):
-        lines["Box for that risk"] = box
+        lines["Box that would meet it"] = box
     if text := words.risk_text(summary):
         lines["Risk"] = text
     if summary.get("failed_plans"):
@@ -170,7 +184,7 @@ def risk(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, str]:
 
 
 def end_of_mission(summary: Mapping[str, Any]) -> dict[str, str]:
-    """The caution on a total that reaches the mission's end, if the box was held."""
+    """A reminder that a total up to the mission's end includes a saving that cannot be repeated."""
     if not summary["in_box"]:
         return {}
     # The other controllers do not plan for the end, but they too may finish nearer the edge than they began.
@@ -181,7 +195,7 @@ def end_of_mission(summary: Mapping[str, Any]) -> dict[str, str]:
 
 
 def steady_state(summary: Mapping[str, Any]) -> dict[str, str]:
-    """The yearly cost or why there is none, if it was asked for."""
+    """The steady-state yearly cost, or the reason why there is none, if it was requested."""
     if ranking.NO_STEADY_STATE_KEY not in summary:
         return {}
     if reason := summary[ranking.NO_STEADY_STATE_KEY]:
@@ -198,19 +212,19 @@ def _bound_text(flight: Flight, summary: Mapping[str, Any]) -> str:
         return f"{summary['mission_bound_kg']:.5g} kg for the whole mission; the estimate is {ratio:.3f} times that"
     text = f"{summary['bound_kg']:.5g} kg"
     if summary["days"] < flight.scenario.mission.days:
-        text += " in these days of the whole mission's best plan"
+        text += " in these days of the optimal plan for the whole mission"
     if summary["ratio_to_bound"] is not None:
         text += f"; this run used {summary['ratio_to_bound']:.3f} times that"
     return text
 
 
-def _against(reach_deg: float, limit_deg: float) -> str:
-    return f"{reach_deg:.5g}°, free" if math.isinf(limit_deg) else f"{reach_deg:.5g}° of ±{limit_deg:g}°"
+def _offset_and_limit(offset_deg: float, limit_deg: float) -> str:
+    return f"{offset_deg:.5g}°, free" if math.isinf(limit_deg) else f"{offset_deg:.5g}° of ±{limit_deg:g}°"
 
 
-def _peak_text(excursions: list[Excursion]) -> str:
-    worst = max(excursions, key=lambda excursion: excursion.peak)
-    return f"{worst.peak:.5g}°" if worst.axis in ANGLES else f"{worst.peak:.5g}"
+def _limit_label(axis: str, side: str) -> str:
+    label = axis if side == "above" else f"{axis}, {side}"
+    return f"{label} (°)" if axis in ANGLES else label
 
 
 def _days(times_s: Iterable[float | None]) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""What the controller found, set beside what really failed."""
+"""Compares the faults that the controller detected with the failures that really occurred."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +10,11 @@ from geo_mpc._simulation.flight import Flight
 
 @dataclass(frozen=True)
 class Fault:
-    """An unannounced failure. One that no burn has met cannot be found, and has neither time."""
+    """An unannounced failure. If the thruster was never commanded while faulty, both times are None."""
 
     failure: Failure
     first_missed_s: float | None
-    """The start of the first burn that it spoilt."""
+    """The start of the first burn that it affected."""
     found_s: float | None
 
 
@@ -25,12 +25,12 @@ def faults(flight: Flight) -> list[Fault]:
 
 
 def false_alarms(flight: Flight) -> list[tuple[str, float]]:
-    """Each sound thruster that was taken for faulty, and when. A brief failure may rightly be found after its end."""
-    rightly = {(fault.failure.thruster, fault.found_s) for fault in faults(flight)}
+    """Each healthy thruster that was declared faulty, and when. Detecting a failure after it ends is no false alarm."""
+    correct = {(fault.failure.thruster, fault.found_s) for fault in faults(flight)}
     return [
         (name, time_s)
         for name, time_s in flight.detected_failures
-        if (name, time_s) not in rightly
+        if (name, time_s) not in correct
         and not any(f.thruster == name and f.time_s <= time_s <= f.end_s for f in flight.scenario.failures)
     ]
 
@@ -55,8 +55,10 @@ def fault_keys(flight: Flight) -> dict[str, Any]:
 
 def _fault(flight: Flight, failure: Failure) -> Fault:
     own = [burn for burn in flight.commands if burn.thruster == failure.thruster]
-    spoilt_s = [burn.start_s for burn in own if burn.end_s > failure.time_s and burn.start_s < failure.end_s]
-    if not spoilt_s:
+    affected_s = [burn.start_s for burn in own if burn.end_s > failure.time_s and burn.start_s < failure.end_s]
+    if not affected_s:
         return Fault(failure, None, None)
-    found_s = [time_s for name, time_s in flight.detected_failures if name == failure.thruster and time_s > spoilt_s[0]]
-    return Fault(failure, spoilt_s[0], min(found_s, default=None))
+    found_s = [
+        time_s for name, time_s in flight.detected_failures if name == failure.thruster and time_s > affected_s[0]
+    ]
+    return Fault(failure, affected_s[0], min(found_s, default=None))

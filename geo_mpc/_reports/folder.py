@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Mapping
 from itertools import repeat, takewhile
 from pathlib import Path
@@ -28,8 +29,10 @@ from geo_mpc._simulation.flight import Flight
 from geo_mpc._simulation.verdict import Verdict
 
 _NEEDED = ("summary.json", "scenario.toml", "trajectory.csv", "burns.csv")
-MOST_TABLE_MB = 4000  # Thirty years at the shortest step.
-_AGAIN = "Restore the file, or run the folder's scenario.toml again."
+MAX_TABLE_MB = 4000  # This is enough for thirty years at the shortest integration step.
+_CREATION_DATE = re.compile(rb"CREATION_DATE = (\d{4}-\d\d-\d\dT\d\d:\d\d)")
+_OPM_HEADER_BYTES = 200
+_HOW_TO_FIX = "Restore the file, or run the folder's scenario.toml again."
 
 
 def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str, Any], *, report: bool = True) -> None:
@@ -50,14 +53,24 @@ def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str,
         if report:
             from geo_mpc._reports.run_report import run_report
 
-            write_whole(staging / "report.html", run_report(flight, verdict, summary))
+            write_whole(staging / "report.html", run_report(flight, verdict, summary, issue_time(staging)))
+
+
+def issue_time(folder: Path) -> str:
+    """When a run folder was written, as its OPM states it, or an empty string. A redrawn report keeps this time."""
+    path = folder / "burns.opm"
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        found = _CREATION_DATE.search(file.read(_OPM_HEADER_BYTES))
+    return found[1].decode() if found else ""
 
 
 def read_run(folder: Path) -> tuple[Flight, dict[str, Any]]:
     folder = user_path(folder, Path())
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Give the folder that a run wrote.")
-    # A later format may have other files, so its version is looked at first.
+    # A later format may have other files, so its version is checked first.
     summary = read_summary(folder / "summary.json") if (folder / "summary.json").exists() else {}
     if missing := [name for name in _NEEDED if not (folder / name).exists()]:
         raise InputError(
@@ -78,7 +91,7 @@ def read_run(folder: Path) -> tuple[Flight, dict[str, Any]]:
         if not isinstance(stated, int | float) or not np.isclose(found, stated, rtol=1e-6, atol=1e-12):
             raise InputError(
                 f"{folder / name}: it gives {key} = {found:g}, but summary.json says {stated}, so the folder was cut "
-                f"short or edited. {_AGAIN}"
+                f"short or edited. {_HOW_TO_FIX}"
             )
     return flight, summary
 
@@ -93,7 +106,7 @@ def read_scenario(path: Path) -> Scenario:
 def read_own_findings(
     folder: Path, scenario: Scenario, summary: dict[str, Any]
 ) -> tuple[list[Excursion], list[Violation]]:
-    """The stored rows on a user's own constraints. Those were given in Python, so they cannot be judged again."""
+    """The stored rows on a user's own constraints. Those were given in Python, so they cannot be checked again."""
     names = {each["name"] for each in summary.get("constraints", ()) if not each["kept"]}
     if not names:
         return [], []
@@ -115,7 +128,7 @@ def _detected_failures(folder: Path, scenario: Scenario, summary: dict[str, Any]
         found = summary.get("detected_failures", ())
         return tuple((names[each["thruster"]], round(float(each["day"]) * DAY_S, 6)) for each in found)
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"{folder / 'summary.json'}: its detected_failures were edited. {_AGAIN}") from None
+        raise InputError(f"{folder / 'summary.json'}: its detected_failures were edited. {_HOW_TO_FIX}") from None
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
@@ -131,30 +144,30 @@ def read_summary(path: Path) -> dict[str, Any]:
     try:
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}. {_AGAIN}") from None
+        raise InputError(f"{path}: not valid JSON: {error}. {_HOW_TO_FIX}") from None
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if not isinstance(version, int) or version < 1:
-        raise InputError(f"{path}: it has no format_version, so it is not a run's summary. {_AGAIN}")
+        raise InputError(f"{path}: it has no format_version, so it is not a run's summary. {_HOW_TO_FIX}")
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: format_version {version} is from a later geo_mpc. Upgrade geo_mpc.")
     return summary
 
 
 def _table(path: Path, needed: tuple[str, ...]) -> Table:
-    return parse_table(read_text(path, MOST_TABLE_MB), str(path), needed, max_rows=10**8)
+    return parse_table(read_text(path, MAX_TABLE_MB), str(path), needed, max_rows=10**8)
 
 
 def _trajectory(path: Path, scenario: Scenario) -> Trajectory:
     table = _table(path, ("time_utc", *tables.STATE_COLUMNS, "mass_kg"))
     times_s = seconds_after(scenario.epoch, table, "time_utc")
     if len(times_s) < 2 or times_s[0] != 0:
-        raise InputError(f"{path}: it does not run from the start in scenario.toml, {scenario.epoch}. {_AGAIN}")
+        raise InputError(f"{path}: it does not run from the start in scenario.toml, {scenario.epoch}. {_HOW_TO_FIX}")
     for row in np.flatnonzero((np.diff(times_s) <= 0) | (np.diff(times_s) > HOUR_S + 1)):
-        raise table.error(row + 1, "time_utc", f"rows are missing here, or out of order. {_AGAIN}")
+        raise table.error(row + 1, "time_utc", f"rows are missing here, or out of order. {_HOW_TO_FIX}")
     states = np.column_stack([table.numbers(key) for key in tables.STATE_COLUMNS])
     mass_kg = table.numbers("mass_kg")
     with np.errstate(all="ignore"):
         trajectory = Trajectory.from_cartesian(times_s, states, mass_kg)
     for row in np.flatnonzero(~np.isfinite(trajectory.elements).all(axis=1) | (mass_kg <= 0)):
-        raise table.error(row, "the state", f"this is no closed orbit, or has no mass. {_AGAIN}")
+        raise table.error(row, "the state", f"this is no closed orbit, or has no mass. {_HOW_TO_FIX}")
     return trajectory

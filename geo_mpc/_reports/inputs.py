@@ -1,4 +1,4 @@
-"""What a result rests on: its scenario, its orbit file and the software."""
+"""The inputs of a result: its scenario, its orbit file and the version of the software."""
 
 from collections.abc import Mapping
 from pathlib import Path

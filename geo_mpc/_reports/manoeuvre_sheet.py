@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.markup import Numeral
+from geo_mpc._core.markup import Numeral, as_given
 from geo_mpc._reports import facts, inputs, tables, words
 from geo_mpc._reports.charts.calendar import calendar_chart
-from geo_mpc._reports.report import Facts, Listing, Part, page
+from geo_mpc._reports.report import Facts, Listing, Part, SignOff, page
 from geo_mpc._scenario.burn_table import committed_burns
 from geo_mpc._scenario.description import satellite_name, station_text
 from geo_mpc._simulation.flight import Flight
@@ -18,8 +18,9 @@ from geo_mpc._simulation.verdict import Verdict
 
 _BRIEF_BURN_S = 60.0  # With a burn this short, a whole second is too coarse for the times.
 _BURN_KEY = (
-    "R, T and N are the radial, along-track and normal parts of the delta-v. Right ascension and mean local solar "
-    "time are the satellite's, at the middle of the burn. burns.csv and burns.opm have the times in full."
+    "R, T and N are the radial, along-track and normal components of the delta-v. RA is the satellite's right "
+    "ascension, and the local time is its mean solar time, both at the middle of the burn. "
+    "burns.csv and burns.opm have the times in full."
 )
 _STATE_KEY = (
     "Position and velocity are in GCRF. The vectors are osculating, and inclination is to the true equator. "
@@ -47,28 +48,35 @@ _ELEMENT_ROWS = (
 )
 
 
-def manoeuvre_sheet(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> str:
+def manoeuvre_sheet(flight: Flight, verdict: Verdict, summary: Mapping[str, Any], issued_utc: str) -> str:
     scenario = flight.scenario
     first, last = (words.minute_text(iso) for iso in scenario.epoch.iso([0.0, flight.duration_s]))
-    parts: list[Part] = [("", facts.results(flight, summary)), ("", Facts(_standing(flight, summary)))]
+    issued = {"Issued": f"{words.minute_text(issued_utc)} UTC" if issued_utc else "not recorded"}
+    parts: list[Part] = [("", facts.results(flight, summary)), ("", Facts(issued | _status(flight, summary)))]
     parts += facts.findings(flight, verdict, summary)
     if flight.burns:
         key = f"* This burn was already committed. {_BURN_KEY}" if scenario.burns else _BURN_KEY
         parts += [("Burns", burn_listing(flight, mark_committed=True)), ("", key)]
     else:
-        parts.append(("Burns", "No burn is planned in these days."))
+        parts.append(("Burns", "This plan needs no burns."))
+    parts.append(("Approval", SignOff(("Prepared by", "Checked by", "Approved by"))))
     parts.append(("Predicted position", calendar_chart(flight)))
     parts.append(("", _chart_key(flight)))
-    parts.append(("Eclipses", _eclipse_listing(flight) if len(flight.eclipses_s) else "There is none in these days."))
+    parts.append(
+        (
+            "Eclipses",
+            _eclipse_listing(flight) if len(flight.eclipses_s) else "There will be no eclipse during this plan.",
+        )
+    )
     ends = _instants(flight, np.array([0.0, flight.duration_s]), 3)
     trajectory = tables.trajectory_columns(flight)
     parts += [
-        ("First and last state", _state_listing({"Time (UTC)": ends}, trajectory, _VECTOR_ROWS)),
+        ("Initial and predicted final state", _state_listing({"Time (UTC)": ends}, trajectory, _VECTOR_ROWS)),
         ("", _state_listing({}, trajectory, _ELEMENT_ROWS)),
         ("", _STATE_KEY),
     ]
     if flight.burns:
-        parts.append(("Use of the thrusters", facts.thrusters(flight, summary)))
+        parts.append(("Planned use of the thrusters", facts.thrusters(flight, summary)))
     horizon = f"planned for {words.days_text(summary['days'])} of a mission of {scenario.mission.days:g}"
     parts += inputs.input_parts(scenario, {"Mission": horizon})
     return page(
@@ -95,49 +103,51 @@ def burn_listing(flight: Flight, *, mark_committed: bool = False) -> Listing:
 
     columns: dict[str, list[Any]] = {
         "No.": [*(Numeral(f"{mark}{k}") for k, mark in enumerate(marks, 1)), ""],
-        "Thruster": [*burns["thruster"], "All"],
+        "Thruster": [*burns["thruster"], "Total"],
         "Date": [*map(Numeral, dates), ""],
         "On (UTC)": [*map(Numeral, ons), ""],
         "Off (UTC)": [*map(_off_text, dates, _instants(flight, burns["stop_utc"], decimals)), ""],
         "Duration (s)": summed(burns["duration_s"], max(decimals, 1)),
-        "Thrust (N)": [*(Numeral(f"{thrust_n:.5g}") for thrust_n in burns["thrust_n"]), ""],
+        "Thrust (N)": [*as_given(float(f"{thrust_n:.5g}") for thrust_n in burns["thrust_n"]), ""],
         "R (m/s)": summed(burns["delta_v_r_mps"], 4),
         "T (m/s)": summed(burns["delta_v_t_mps"], 4),
         "N (m/s)": summed(burns["delta_v_n_mps"], 4),
         "Delta-v (m/s)": summed(burns["delta_v_mps"], 4),
-        "Used (g)": summed(1e3 * burns["propellant_kg"], 1),
+        "Propellant (g)": summed(1e3 * burns["propellant_kg"], 1),
         "RA (°)": [*_numerals(burns["right_ascension_deg"], 1), ""],
         "Local time": [*map(_clock_text, burns["local_time_h"]), ""],
     }
-    return Listing(columns, totalled=True)
+    return Listing(columns, totals=[-1])
 
 
 def _chart_key(flight: Flight) -> str:
     scenario = flight.scenario
     sentences = ["Dates are UTC. Dashed lines are the edges of the box."]
     if judged_at := words.JUDGED_AT[scenario.station.longitude_at]:
-        sentences.append(f"Longitude is judged only {judged_at}, and drawn so.")
+        sentences.append(f"The longitude is checked and drawn only {judged_at}.")
     if flight.envelope is not None:
         sentences.append(
-            "The band is how far the errors of the orbit, the thrust and the radiation pressure could move the "
-            f"satellite if these burns are flown with no new orbit, at a risk of {100 * scenario.controller.risk:g}% "
-            "a year."
+            "The band shows how far errors in the orbit, the thrust and the radiation pressure could move the "
+            "satellite if these burns are flown with no new orbit estimate, at a risk of "
+            f"{100 * scenario.controller.risk:g}% a year."
         )
     return " ".join(sentences)
 
 
-def _standing(flight: Flight, summary: Mapping[str, Any]) -> dict[str, str]:
-    lines = {"Outlook": "not recorded with this plan"} | facts.prospects(flight, summary)
+def _status(flight: Flight, summary: Mapping[str, Any]) -> dict[str, str]:
+    lines = (
+        facts.delta_v_by_axis(flight) | {"Outlook": "not recorded with this plan"} | facts.prospects(flight, summary)
+    )
     tank_kg = flight.scenario.spacecraft.propellant_kg
     if tank_kg is not None:
         lines["Propellant"] = f"{tank_kg:.3f} kg before, and {tank_kg - summary['propellant_kg']:z.3f} kg after"
-    lines["Orbit file"] = "none recorded; the first state is given below"
+    lines["Orbit file"] = "none recorded; the initial state is given below"
     lines["Computed by"] = "geo-mpc, version not recorded"
     return lines | inputs.origin(summary)
 
 
 def _weeks_text(flight: Flight) -> str:
-    """The ISO week or weeks. A plan that ends at midnight has no part in the day that then begins."""
+    """The ISO week or weeks. A plan that ends at midnight does not include the following day."""
     ends = flight.scenario.epoch.iso([0.0, flight.duration_s - 1.0])
     first, last = (dt.date.fromisoformat(iso[:10]).isocalendar() for iso in ends)
     if first.year != last.year:
@@ -168,7 +178,7 @@ def _eclipse_listing(flight: Flight) -> Listing:
 def _state_listing(
     times: dict[str, list[str]], trajectory: tables.Columns, rows: Iterable[tuple[str, str, float, int]]
 ) -> Listing:
-    columns: dict[str, Any] = {"State": ["first", "last"], **times}
+    columns: dict[str, Any] = {"State": ["initial", "final"], **times}
     for heading, key, scale, decimals in rows:
         columns[heading] = _numerals(scale * trajectory[key][[0, -1]], decimals)
     return Listing(columns)
@@ -179,7 +189,7 @@ def _numerals(values: Iterable[float], decimals: int) -> list[Numeral]:
 
 
 def _instants(flight: Flight, times_s: Array, decimals: int) -> list[str]:
-    """Rounded, not cut, to so many decimals of a second."""
+    """UTC times, rounded to this many decimals of a second."""
     length = len("2025-01-31T12:00:00") + (decimals + 1 if decimals else 0)
     return [iso[:length].replace("T", " ") for iso in flight.scenario.epoch.iso(times_s + 0.5 * 10.0**-decimals)]
 

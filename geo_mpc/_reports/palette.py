@@ -4,7 +4,7 @@ import numpy as np
 
 from geo_mpc._core.arrays import Array
 
-# Okabe and Ito's colours, then Tol's: both suit colour-blind readers. Red is kept for what went wrong.
+# Okabe and Ito's colours, then Tol's: both suit colour-blind readers. Red is reserved for violations.
 COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288"),
     *("#999933", "#8c510a", "#44aa99", "#882255", "#777777", "#ddcc77"),
@@ -13,7 +13,7 @@ BAD = "#d62728"
 MUTED = "#6b7280"
 INK = "#1f2937"
 GRID = "#e1e3e6"
-# Evenly along viridis, short of its palest yellow.
+# These are evenly spaced along the viridis colour map, without its palest yellow.
 _AGES_RGB = np.array(
     [(68, 1, 84), (70, 52, 128), (53, 95, 141), (37, 132, 142), (34, 168, 132), (94, 201, 98), (189, 223, 38)]
 )

@@ -33,7 +33,7 @@ def plan_columns(plans: Sequence[PlanDiagnostics]) -> Columns:
 
 
 def plans_of(columns: Mapping[str, Sequence[Any]], epoch: Epoch) -> tuple[PlanDiagnostics, ...]:
-    """Undo plan_columns(), for columns that were read from a file."""
+    """The inverse of plan_columns(), for columns that were read from a file."""
     scales = {"margin_deg": math.radians(1), "margin": 1.0}
     margins = [(key, *key.split(".", 1)) for key in columns if key.startswith(("margin.", "margin_deg."))]
     rows = (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True))

@@ -1,7 +1,7 @@
 """The cost by which runs are ranked.
 
-A run's first days say little of its mission, as it may drift to the edge of a wide box for free. A whole mission makes
-that saving too, once, so the steady-state yearly cost is preferred wherever it is known.
+A run's first days say little about its mission, because drifting to the edge of a wide box costs nothing. A whole
+mission makes the same saving once, so the steady-state yearly cost is preferred wherever it is known.
 """
 
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def is_cut_short(days: float, mission_days: float) -> bool:
 
 
 def mission_cost(summary: Mapping[str, Any], mission_days: float, unit: str = "kg") -> float | None:
-    """What the whole mission took or, if the run was cut short, the planner's estimate of it if there is one."""
+    """The cost of the whole mission. For a run of only the first days, it is the planner's estimate, or None."""
     if is_cut_short(summary["days"], mission_days):
         return summary.get(f"mission_estimate_{unit}")
     return summary[_FLOWN_KEYS[unit]]

@@ -12,27 +12,29 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.flight import Flight
 from geo_mpc._simulation.verdict import Verdict
 
-_MOST_LISTED_BURNS = 40
+_MAX_LISTED_BURNS = 40
 _JOBS = {"propagate": "Propagation", "coast": "Longest coast", "relocate": "Move", "collocate": "One of a fleet"}
 _CIRCLES = (
-    "Dashed lines are limits. A circle is the size at which that vector's daily swing alone would fill the box, "
-    "or the scenario's own limit if that is tighter."
+    "Dashed lines are limits. Eccentricity makes the longitude oscillate once a day, and inclination does the same to "
+    "the latitude. Each circle marks the value at which that oscillation alone would fill the box, or the scenario's "
+    "own limit if that is tighter."
 )
 _FIGURE_OF_EIGHT = (
-    "Dashed lines are limits. Longitude is judged only {}, so the figure of eight may reach beyond them. The bar "
-    "across the track spans the longitudes that were judged."
+    "Dashed lines are limits. The longitude is checked only {}, so the figure of eight may extend beyond them. The "
+    "bar across the track spans the longitudes that were checked."
 )
 _NO_THRUST = (
-    "A burn with no thrust was commanded and gave nothing. Once a thruster is found dead, such burns are the tests "
-    "that would show its recovery. They are among the burns, but not among a thruster's starts or firing hours."
+    "A burn with no thrust was commanded but not delivered. After a thruster has been declared dead, small test burns "
+    "are commanded to detect its recovery. They count as burns, but not in a thruster's starts or firing hours."
 )
 
 
-def run_report(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> str:
+def run_report(flight: Flight, verdict: Verdict, summary: Mapping[str, Any], issued_utc: str = "") -> str:
+    """A plan's report is a manoeuvre sheet, which also says when its files were written."""
     if summary.get("kind") == "plan":
-        return manoeuvre_sheet(flight, verdict, summary)
+        return manoeuvre_sheet(flight, verdict, summary, issued_utc)
     parts: list[Part] = [
-        ("Position", figures.longitude_and_latitude(flight)),
+        ("Position", figures.position_and_drift(flight)),
         ("", figures.box_and_vectors(flight)),
         ("", _position_key(flight)),
         *thrust_parts(flight, summary),
@@ -53,7 +55,7 @@ def thrust_parts(flight: Flight, summary: Mapping[str, Any]) -> list[Part]:
     parts: list[Part] = [("Thrust", figures.thrust_and_propellant(flight)), ("", facts.thrusters(flight, summary))]
     if not all(burn.thrust_n for burn in flight.burns):
         parts.append(("", _NO_THRUST))
-    if len(flight.burns) <= _MOST_LISTED_BURNS:
+    if len(flight.burns) <= _MAX_LISTED_BURNS:
         parts.append(("Burns", burn_listing(flight)))
     return parts
 
@@ -62,7 +64,7 @@ def run_page(flight: Flight, verdict: Verdict, summary: Mapping[str, Any], body:
     """The results and findings of any run, then the body, then its inputs."""
     scenario = flight.scenario
     parts: list[Part] = [("", facts.results(flight, summary))]
-    if prospects := facts.prospects(flight, summary):
+    if prospects := facts.delta_v_by_axis(flight) | facts.prospects(flight, summary):
         parts.append(("", Facts(prospects)))
     parts += facts.findings(flight, verdict, summary)
     parts += body
@@ -81,19 +83,19 @@ def run_page(flight: Flight, verdict: Verdict, summary: Mapping[str, Any], body:
 
 
 def bound_report(summary: Mapping[str, Any], scenario: Scenario | None) -> str:
-    """The first release kept no scenario beside a bound."""
+    """`scenario` is None for a folder of the first release, which did not store one with a lower bound."""
     parts: list[Part] = [
         ("", words.headed({key: [summary[key]] for key in ("days", "propellant_kg", "delta_v_mps")})),
         (
             "",
-            "The bound is the optimum of one linear programme over the whole mission, with throttling allowed, "
-            "failures known ahead, and no minimum times or start counts.",
+            "The lower bound is the optimum of one linear programme over the whole mission, with throttling allowed, "
+            "failures known in advance, and no minimum on-times, off-times or limits on starts.",
         ),
     ]
     is_whole = scenario is not None and not ranking.is_cut_short(summary["days"], scenario.mission.days)
     if lines := (facts.end_of_mission(summary) if is_whole else {}) | facts.steady_state(summary):
         parts.insert(1, ("", Facts(lines)))
-    line = "Least possible propellant"
+    line = "Lower bound on propellant"
     if scenario is not None:
         parts += inputs.input_parts(scenario, inputs.origin(summary) | {"Controller": "none"})
         line = subtitle(line, scenario, summary["days"])

@@ -13,7 +13,7 @@ from geo_mpc._core.text import read_text
 from geo_mpc._core.writing import from_text, list_as_ours, write_whole
 from geo_mpc._physics.time import Epoch
 from geo_mpc._reports import plans
-from geo_mpc._reports.folder import MOST_TABLE_MB
+from geo_mpc._reports.folder import MAX_TABLE_MB
 
 _OUR_MARK = b'<meta name="generator" content="geo_mpc">'
 _NUMBER = re.compile(r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf|nan)", re.ASCII)
@@ -21,9 +21,9 @@ _WORDS = {"": None, "True": True, "False": False}
 
 
 def read_columns(path: Path, text: Collection[str] = ()) -> dict[str, list[Any]]:
-    """Undo write_csv(). The columns named in `text` hold names, which may look like numbers."""
+    """Read a table that write_csv() wrote. The columns named in `text` hold names, which may look like numbers."""
     try:
-        header, *rows = (row for row in csv.reader(io.StringIO(read_text(path, MOST_TABLE_MB))) if row)
+        header, *rows = (row for row in csv.reader(io.StringIO(read_text(path, MAX_TABLE_MB))) if row)
         columns = {from_text(name): cells for name, *cells in zip(header, *rows, strict=True)}
     except (ValueError, csv.Error) as error:
         if isinstance(error, InputError):
@@ -36,7 +36,7 @@ def read_columns(path: Path, text: Collection[str] = ()) -> dict[str, list[Any]]
 
 
 def read_plans(path: Path, epoch: Epoch) -> tuple[PlanDiagnostics, ...]:
-    """Only the MPC's runs have plans.csv, and not those of earlier releases."""
+    """Only the MPC's runs have plans.csv, and earlier releases did not write it."""
     if not path.exists():
         return ()
     columns = read_columns(path, text=plans.TEXT_COLUMNS)
@@ -66,11 +66,11 @@ def check_report_file(path: Path) -> None:
             if _OUR_MARK in file.read(1000):
                 return
     if path.exists() or path.is_symlink():
-        raise InputError(f"{path}: geo_mpc did not write this file, and leaves it as it is. Choose another --out.")
+        raise InputError(f"{path}: geo_mpc did not write this file, so it will not replace it. Choose another --out.")
 
 
 def write_report(path: Path, html: str) -> None:
-    """Write a page, which does not stop a later run from replacing its folder."""
+    """Write a page, and record it as geo_mpc's own so that a later run may still replace the folder."""
     check_report_file(path)
     write_whole(path, html)
     if path.name == "report.html":  # Under another name it is the user's own copy.

@@ -14,7 +14,7 @@ from geo_mpc._simulation.verdict import Verdict
 
 Columns = dict[str, Any]
 STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
-_ANGLE_DECIMALS = 4  # A burn's place is interpolated between nodes, and is no better than this.
+_ANGLE_DECIMALS = 4  # A burn's position is interpolated between nodes, so more decimals would mean nothing.
 
 
 def burn_columns(flight: Flight) -> Columns:
@@ -32,7 +32,7 @@ def burn_columns(flight: Flight) -> Columns:
         "commanded_thrust_n": np.array([burn.thrust_n for burn in flight.commands]),
         "delta_v_mps": flight.burn_delta_v_mps,
         "propellant_kg": flight.burn_propellant_kg,
-        # Not end_utc: a replay checks that against the start and duration, and users edit those.
+        # It is not named end_utc, because a replay checks that column against the start and duration, which users edit.
         "stop_utc": stop_s,
         "delta_v_r_mps": radial_mps,
         "delta_v_t_mps": along_mps,
@@ -40,7 +40,7 @@ def burn_columns(flight: Flight) -> Columns:
         "right_ascension_deg": _right_ascension_deg(flight, middle_s),
         "local_time_h": _local_time_h(flight, middle_s),
     }
-    # Only a replayed burn that reaches outside the flight is flown for less time than was asked.
+    # Only a replayed burn that reaches outside the flight is flown for less time than was commanded.
     if any(flown.duration_s != asked.duration_s for flown, asked in zip(flight.burns, flight.commands, strict=True)):
         columns["commanded_start_utc"] = np.array([burn.start_s for burn in flight.commands])
         columns["commanded_duration_s"] = np.array([burn.duration_s for burn in flight.commands])
@@ -64,7 +64,7 @@ def trajectory_columns(flight: Flight) -> Columns:
         "inclination_x_deg": inclination_x_deg,
         "inclination_y_deg": inclination_y_deg,
         "mean_longitude_deg": np.degrees(wrap_rad(station_rad + flight.offsets[:, STATE.mean_longitude])),
-        "drift_rate_deg_per_day": _drift_rate_deg_per_day(flight),
+        "drift_rate_deg_per_day": drift_rate_deg_per_day(flight),
     }
 
 
@@ -102,11 +102,11 @@ def _local_time_h(flight: Flight, times_s: Array) -> Array:
     return ((utc_h + east_deg / 15) % 24).round(_ANGLE_DECIMALS) % 24
 
 
-def _drift_rate_deg_per_day(flight: Flight) -> Array:
-    """The change of mean longitude over the sidereal day about each node, or the nearest that the flight holds.
+def drift_rate_deg_per_day(flight: Flight) -> Array:
+    """The change of mean longitude over the sidereal day centred on each node, shifted to lie within the flight.
 
-    The osculating semi-major axis would give a rate that is off by 0.027° a day from J2 alone, and swings twice a
-    day with the Moon and Sun.
+    The osculating semi-major axis would give a rate that is off by 0.027° a day from J2 alone, and oscillates twice
+    a day with the Moon and Sun.
     """
     times_s = flight.trajectory.times_s
     window_s = min(SIDEREAL_DAY_S, flight.duration_s)

@@ -12,7 +12,7 @@ from geo_mpc._simulation.flight import Flight
 Span = tuple[float, float]  # The first and last day shown.
 LONGITUDE = 0
 LATITUDE = 1
-EVERY_SWING_DAYS = 60  # Beyond this, daily swings merge, and their range is drawn.
+EVERY_SWING_DAYS = 60  # In a longer plot the daily oscillations merge, so their range is drawn instead.
 
 
 def shown_days(flight: Flight, days: Span | None = None) -> Span:
@@ -38,7 +38,7 @@ def track_deg(flight: Flight, span: Span) -> tuple[Array, Array]:
 
 
 def judged_deg(flight: Flight, axis: int, span: Span) -> tuple[Array, Array]:
-    """Days, and the angle that the box must hold. A short span may have no node, and no whole day for a mean."""
+    """Days, and the angle to which the limit applies. They are empty if the span has no node or no whole day."""
     if axis == LATITUDE or flight.scenario.station.longitude_at == "every_instant":
         days, angles_deg = track_deg(flight, span)
         return days, angles_deg[:, axis]
@@ -48,29 +48,29 @@ def judged_deg(flight: Flight, axis: int, span: Span) -> tuple[Array, Array]:
 
 
 def half_widths_deg(flight: Flight) -> Array:
-    """In longitude and in latitude. That of a free latitude is infinite."""
+    """The half-widths in longitude and latitude. The second is infinite if the latitude is free."""
     station = flight.scenario.station
     return np.array([station.longitude_half_width_deg, station.latitude_half_width_deg])
 
 
 def due_day(flight: Flight) -> float:
-    """The day from which longitude is judged: a move's deadline, or else the start."""
+    """The day from which the longitude limit applies: a move's deadline, or else the start."""
     move = flight.scenario.relocation
     return move.deadline_day if move else 0.0
 
 
 def padded_range(values: Array, limit: float) -> tuple[float, float]:
     """The ends of an axis that shows the values and, if it is finite, the limit on either side of zero."""
-    reach = limit if np.isfinite(limit) else 1e-6
-    low = values.min(initial=-reach)
-    high = values.max(initial=reach)
+    extent = limit if np.isfinite(limit) else 1e-6
+    low = values.min(initial=-extent)
+    high = values.max(initial=extent)
     padding = 0.06 * (high - low)
     return low - padding, high + padding
 
 
-def days_per_bin(span: Span, most_bins: int = 400) -> int:
-    """Whole days, so that a daily swing gives no false pattern; whole weeks, for the same reason, beyond six."""
-    days = math.ceil((span[1] - span[0]) / most_bins)
+def days_per_bin(span: Span, max_bins: int = 400) -> int:
+    """A whole number of days, or of weeks if over six, so that daily and weekly cycles do not alias."""
+    days = math.ceil((span[1] - span[0]) / max_bins)
     return days if days < 7 else 7 * math.ceil(days / 7)
 
 
@@ -79,7 +79,7 @@ def period_name(days: int) -> str:
 
 
 def binned_range(days: Array, values: Array, bin_days: float) -> tuple[Array, Array, Array]:
-    """The edges of bins, and the least and greatest value in each, repeated at the last edge."""
+    """The edges of bins, and the minimum and maximum in each, repeated at the last edge."""
     count = max(round((days[-1] - days[0]) / bin_days), 1)
     edges = np.append(days[0] + bin_days * np.arange(count), days[-1])
     firsts = np.searchsorted(days, edges[:-1])

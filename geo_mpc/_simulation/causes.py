@@ -25,9 +25,9 @@ from geo_mpc.models._natural import natural_inclination
 from geo_mpc.models._outputs import figure_of_eight_rad
 from geo_mpc.problem._constraints import NORTH_SOUTH, THRUST_AXES, StateConstraint
 
-_RECOVERY_S = 20 * DAY_S  # How long after its end a failure may still be to blame.
+_RECOVERY_S = 20 * DAY_S  # A failure may still be the cause of an exit this long after it has ended.
 _UNSTOPPED_S = 7 * DAY_S  # A drift that began before a fault was detected can take a weekly calendar this long to stop.
-_MISSED_S = 15 * DAY_S
+_MISSED_S = 15 * DAY_S  # A missed burn may be the cause of an exit this long afterwards.
 # A short flight may hold one large ordinary burn, such as the 11 m/s that crosses a latitude box of ±0.1°.
 _ONE_BURN_MPS = 11.0
 # Narrow boxes, calendars and failures add tens of percent to the normal rate of spending, but do not double it.
@@ -35,7 +35,7 @@ _MAX_NORMAL_RATIO = 2.0
 
 
 def figure_of_eight_words(scenario: Scenario, inclination: Array) -> str:
-    """Says that the box is too narrow for an inclination vector, or nothing."""
+    """A sentence if the longitude box is too narrow at this inclination, or else an empty string."""
     if fits_figure_of_eight(scenario, inclination[None])[0]:
         return ""
     swing_deg = np.degrees(figure_of_eight_rad(inclination))
@@ -47,7 +47,7 @@ def figure_of_eight_words(scenario: Scenario, inclination: Array) -> str:
 
 
 def missing_thrust(scenario: Scenario, constraint: StateConstraint, side: str, time_s: float) -> str:
-    """Says which push the working thrusters lack, or nothing."""
+    """The direction of thrust that the working thrusters lack, in words, or else an empty string."""
     working = working_thrusters(scenario, time_s)
     if not working:
         return "no thruster works"
@@ -62,7 +62,10 @@ def missing_thrust(scenario: Scenario, constraint: StateConstraint, side: str, t
     coupling = components(working, TANGENTIAL)[components(working, NORMAL) != 0]
     for sign, way, back in ((1, "east", "west"), (-1, "west", "east")):
         if north_south and back in missing and (sign * coupling > 0).all():
-            return f"north-south burns also push {way} and no healthy thruster pushes {back}, so longitude came first"
+            return (
+                f"north-south burns also push {way} and no healthy thruster pushes {back}, so the longitude was "
+                "given priority"
+            )
         # A push east raises the orbit, and so drifts the satellite west.
         if side == way and way in missing:
             return f"no healthy thruster pushes {way}, which is what stops {'an' if sign > 0 else 'a'} {way}ward drift"
@@ -94,7 +97,7 @@ def normal_year_mps(scenario: Scenario) -> float:
 
 
 def unusual_cost_words(flight: Flight) -> str:
-    """Sets the delta-v of a flight beside that of a normal year if it spent far faster, and else says nothing."""
+    """A comparison with a normal year if the flight used delta-v far faster, or else an empty string."""
     spent_mps = flight.burn_delta_v_mps.sum()
     if flight.scenario.relocation or spent_mps <= _ONE_BURN_MPS:
         return ""
@@ -104,13 +107,14 @@ def unusual_cost_words(flight: Flight) -> str:
     if year_mps < _ONE_BURN_MPS or spent_mps <= max_normal_mps:
         return ""
     return (
-        f"It spent {spent_mps:.0f} m/s in {flight.duration_s / DAY_S:.3g} days, which is {spent_mps / year_mps:.1f} "
-        f"times a normal year's propellant: cancelling the natural drift here takes about {year_mps:.0f} m/s a year."
+        f"The burns used {spent_mps:.0f} m/s in {flight.duration_s / DAY_S:.3g} days, which is "
+        f"{spent_mps / year_mps:.1f} times a normal year's delta-v: cancelling the natural drift here takes about "
+        f"{year_mps:.0f} m/s a year."
     )
 
 
 def lasting_cause(flight: Flight, constraint: StateConstraint, side: str, time_s: float) -> str:
-    """A cause that no later plan can remove, or nothing."""
+    """A cause of an exit that no later plan can remove, or else an empty string."""
     scenario = flight.scenario
     path = flight.trajectory
     if constraint.name == "longitude":
@@ -124,11 +128,12 @@ def lasting_cause(flight: Flight, constraint: StateConstraint, side: str, time_s
         empty = [tank for tank in empty if tank.feeds(thruster.name for thruster in acting).any()]
     if empty:
         names = " and the ".join(tank.name or "propellant" for tank in empty)
-        return f"the {names} {'are' if empty[1:] else 'is'} spent"
+        return f"the {names} ran out"
     return missing_thrust(scenario, constraint, side, time_s)
 
 
 def likely_cause(flight: Flight, constraint: StateConstraint, start_s: float) -> str:
+    """The most probable cause of an exit that begins at `start_s`. The more specific causes are tried first."""
     scenario = flight.scenario
     failed = [f for f in scenario.failures if f.time_s <= start_s < f.end_s + _RECOVERY_S]
     if not flight.burns and not failed:
@@ -150,14 +155,14 @@ def likely_cause(flight: Flight, constraint: StateConstraint, start_s: float) ->
     if failed:
         events = [f"{f.thruster} {'weakened' if f.thrust_fraction else 'failed'} on day {f.day:g}" for f in failed]
         unannounced = "" if all(failure.announced for failure in failed) else ", unannounced"
-        return f"{' and '.join(events[-3:])}{unannounced}, and the thrust that was left did not hold it"
+        return f"{' and '.join(events[-3:])}{unannounced}, and the remaining thrust was not enough"
     if any(burn.thrust_n == 0 and start_s - _MISSED_S <= burn.start_s <= start_s for burn in flight.burns):
         return "a burn was missed"
     if flight.with_errors:
-        return "errors of the orbit estimate, the thrust or the radiation pressure outran the margin"
+        return "errors of the orbit estimate, the thrust or the radiation pressure exceeded the margin"
     axis = THRUST_AXES[constraint.axis]
     able = [thruster for thruster in scenario.thrusters if components([thruster], axis).any()]
     spans = [open_spans(scenario, thruster, start_s - DAY_S, start_s) for thruster in able]
     if able and all(overlap(own, start_s - DAY_S, start_s) == 0 for own in spans):
-        return "the rules let no thruster that acts on this axis fire in the day before"
-    return "the burns, within this thrust and these rules, did not hold this box"
+        return "the flight rules allowed no burn on this axis in the preceding day"
+    return "the burns did not hold the box with the available thrust and these flight rules"

@@ -1,4 +1,4 @@
-"""When a flight was outside its constraints, and on which side."""
+"""The spans in which a flight violated a state constraint, with the side and the cause."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ ANGLES = ("longitude", "latitude", "inclination")
 
 @dataclass(frozen=True)
 class Excursion:
-    """One unbroken span beyond one constraint. The peak is in degrees for ANGLES, and else in the signal's unit."""
+    """A continuous violation of one constraint. The peak is in degrees for ANGLES, or else in the signal's unit."""
 
     axis: str
     side: str
@@ -35,7 +35,7 @@ def find_excursions(flight: Flight) -> list[Excursion]:
     found: list[Excursion] = []
     latest: dict[str, Excursion] = {}
     for start_s, end_s, peak, axis, side, constraint in sorted(spans, key=lambda span: span[:-1]):
-        # A daily swing crosses a limit again and again for the one cause.
+        # The daily oscillation crosses a limit repeatedly, so exits that follow closely share one cause.
         before = latest.get(axis)
         earlier_reason = before.reason if before and start_s - before.end_s < ONE_EPISODE_S else ""
         reason = lasting_cause(flight, constraint, side, end_s) or earlier_reason
@@ -63,7 +63,7 @@ def _spans_outside(flight: Flight, constraint: StateConstraint) -> list[tuple[st
 
 
 def _above(times_s: Array, values: Array, limits: Array) -> list[tuple[float, float, float]]:
-    """The start, end and peak of each span in which the values pass their limits."""
+    """The start, end and peak of each span in which the values exceed their limits."""
     excess = values - limits
     changes = np.flatnonzero(np.diff(np.concatenate([[False], excess > 0, [False]])))
 

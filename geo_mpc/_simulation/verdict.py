@@ -1,4 +1,4 @@
-"""Judges a flight: the box, the rules and the cost."""
+"""Checks a finished flight against the box and the flight rules, and summarises it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ from geo_mpc._simulation.excursions import ANGLES, Excursion, find_excursions, t
 from geo_mpc._simulation.flight import Flight
 from geo_mpc.problem._constraints import Constraint, StateConstraint, firing_constraints, state_constraints
 
-_ROUNDING_S = 0.005  # Lets through a table whose times were rounded to the millisecond.
+PLANNED_KINDS = ("plan", "coast")  # These kinds of run give burns for an operator to fly.
+_ROUNDING_S = 0.005  # This tolerance accepts a burn table whose times were rounded to the millisecond.
+_LONGITUDE_CHECKED = {"nodes": "only at the nodes", "daily_mean": "only to its daily mean"}
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,13 @@ class Verdict:
     summary: dict[str, Any]
 
 
-def judge(flight: Flight) -> Verdict:
+def judge(flight: Flight, planned: bool = False) -> Verdict:
+    """The verdict of a `planned` flight speaks of the future, because its burns have not been flown yet."""
     scenario = flight.scenario
     excursions = find_excursions(flight)
-    violations = sorted([*_broken_rules(flight), *_passed_caps(flight)], key=lambda violation: violation.time_s)
+    violations = sorted(
+        [*_rule_violations(flight), *_exceeded_daily_limits(flight)], key=lambda violation: violation.time_s
+    )
     _, longitudes_rad = flight.signals.measure(state_constraints(scenario)[0])
     latitudes_rad = flight.signals.at("latitude", flight.signals.times_s("latitude"))
     summary = {
@@ -48,7 +53,7 @@ def judge(flight: Flight) -> Verdict:
         "max_eccentricity": float(np.hypot(*flight.offsets[:, STATE.eccentricity].T).max()),
         "hours_outside_box": time_outside_s(excursions) / HOUR_S,
         "burns": len(flight.burns),
-        "verdict": _in_words(flight, excursions, violations),
+        "verdict": _in_words(flight, excursions, violations, planned),
         "thrusters": _by_thruster(flight),
     }
     if any(thruster.start_loss_kg for thruster in scenario.thrusters):
@@ -56,9 +61,9 @@ def judge(flight: Flight) -> Verdict:
     if scenario.spacecraft.tanks:
         summary["tanks"] = _by_tank(flight)
     if scenario._constraints:
-        passed = _names_passed(excursions, violations)
+        violated = _names_violated(excursions, violations)
         summary["constraints"] = [
-            {"name": own.name, "kept": own.name not in passed, "largest_part": _largest_part(flight, own)}
+            {"name": own.name, "kept": own.name not in violated, "largest_part": _peak_fraction(flight, own)}
             for own in scenario._constraints
         ]
     if scenario._costs:
@@ -74,35 +79,40 @@ def when(scenario: Scenario, time_s: float) -> str:
     return f"{scenario.epoch.iso([time_s])[0][:16]}Z (day {time_s / DAY_S:.1f})"
 
 
-def _largest_part(flight: Flight, constraint: Constraint) -> float:
-    """The most that was used of a constraint's radius, or of a day's cap."""
+def _peak_fraction(flight: Flight, constraint: Constraint) -> float:
+    """The largest fraction that was reached of a state constraint's radius, or of a daily limit on firing."""
     if isinstance(constraint, StateConstraint):
         times_s, deviations = flight.signals.measure(constraint)
         return float((np.linalg.norm(deviations, axis=1) / constraint.radius_at(times_s)).max(initial=0.0))
     used = constraint.used_by_day(flight.commands)
-    most = np.maximum(constraint.limit_on(np.array(list(used))), 1e-9)
-    return float((np.array(list(used.values())) / most).max(initial=0.0))
+    limits = np.maximum(constraint.limit_on(np.array(list(used))), 1e-9)
+    return float((np.array(list(used.values())) / limits).max(initial=0.0))
 
 
-def _passed_caps(flight: Flight) -> Iterator[Violation]:
+def _exceeded_daily_limits(flight: Flight) -> Iterator[Violation]:
     for constraint in firing_constraints(flight.scenario):
         used = constraint.used_by_day(flight.commands)
         rounding = _ROUNDING_S * max(constraint.weights.values())
-        for (day, total), most in zip(used.items(), constraint.limit_on(np.array(list(used))), strict=True):
-            if total > most + rounding:
-                yield Violation(constraint.name, "", day * DAY_S, f"{total:g} on day {day}, over {most:g}")
+        for (day, total), limit in zip(used.items(), constraint.limit_on(np.array(list(used))), strict=True):
+            if total > limit + rounding:
+                yield Violation(
+                    constraint.name,
+                    "",
+                    day * DAY_S,
+                    f"the total of day {day} is {total:g}, above the limit of {limit:g}",
+                )
 
 
-def _broken_rules(flight: Flight) -> list[Violation]:
+def _rule_violations(flight: Flight) -> list[Violation]:
     found = broken_rules(flight.scenario, flight.commands, flight.eclipses_s[:, 1:3], flight.detected_failures)
-    # Neither an early end of the run nor an empty tank makes the burn that it stops too short a command.
+    # A burn that is cut short by the end of the run or by an empty tank does not violate the minimum on-time.
     ends_s = [flight.duration_s] if flight.duration_s < flight.scenario.duration_s else []
     ends_s += [time_s for tank, time_s in flight.tanks_empty_s.items() if flight.tanks_left_kg[tank] > -EMPTY_KG]
     cut = {(b.thruster, b.start_s) for b in flight.commands if any(abs(b.end_s - e) < 1e-5 for e in ends_s)}
-    # Nor is the rest of a burn that was under way at the start.
+    # Nor does the remainder of a burn that was under way at the start.
     cut |= {(b.thruster, 0.0) for b in committed_burns(flight.scenario) if b.start_s < 0 < b.end_s}
     found = [v for v in found if v.rule != "min_on_s" or (v.thruster, v.time_s) not in cut]
-    # Thrust errors change what the commands would have used; the tank knows only what was flown.
+    # Thrust errors change the propellant used, so the tanks are checked against the delivered burns, not the commands.
     return [*(v for v in found if v.rule != "propellant_kg"), *tank_violations(flight.scenario, flight.burns)]
 
 
@@ -133,21 +143,49 @@ def _by_thruster(flight: Flight) -> dict[str, dict[str, float]]:
     }
 
 
-def _names_passed(excursions: list[Excursion], violations: list[Violation]) -> set[str]:
+def _names_violated(excursions: list[Excursion], violations: list[Violation]) -> set[str]:
     return {excursion.axis for excursion in excursions} | {violation.rule for violation in violations}
 
 
-def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Violation]) -> str:
+def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Violation], planned: bool) -> str:
     scenario = flight.scenario
-    judged = {
-        "nodes": ", with longitude judged at the nodes",
-        "daily_mean": ", with longitude judged by its daily mean",
-    }
-    sentences = [] if excursions else [f"Held the box{judged.get(scenario.station.longitude_at, '')}."]
-    if move := flight.scenario.relocation:
-        sentences.append(
-            f"Longitude is judged only from the move's deadline, {when(scenario, move.deadline_day * DAY_S)}."
+    inside = "This plan keeps the satellite inside the box" if planned else "The satellite stayed inside the box"
+    rules = f"{'satisfies' if planned else 'satisfied'} all flight rules"
+    if excursions:
+        sentences = _exit_sentences(flight, excursions, planned)
+        if not violations:
+            sentences.append(f"{'The plan' if planned else 'The burns'} {rules}.")
+    else:
+        sentences = [f"{inside}." if violations else f"{inside} and {rules}."]
+    if violations:
+        first = violations[0]
+        count = (
+            f"There are {len(violations)} rule violations. The first is" if violations[1:] else "One rule is violated:"
         )
+        subject = f"{first.thruster} {first.detail}".strip()
+        sentences.append(f"{count} {first.rule} at {when(scenario, first.time_s)}, where {subject}.")
+    if not excursions and (checked := _LONGITUDE_CHECKED.get(scenario.station.longitude_at)):
+        sentences.append(f"The longitude limit applies {checked}.")
+    if move := scenario.relocation:
+        deadline = when(scenario, move.deadline_day * DAY_S)
+        sentences.append(f"The longitude limit applies only from the move's deadline, {deadline}.")
+    violated = _names_violated(excursions, violations)
+    if satisfied := [own.name for own in scenario._constraints if own.name not in violated]:
+        sentences.append(f"These constraints of your own are satisfied: {', '.join(satisfied)}.")
+    for tank, time_s in flight.tanks_empty_s.items():
+        if tank.name:
+            sentences.append(
+                f"The {tank.name} tank {'will be' if planned else 'was'} empty from {when(scenario, time_s)}."
+            )
+    sentences += filter(None, [unbroken_firing_words(scenario, flight.commands), unusual_cost_words(flight)])
+    return " ".join(sentences)
+
+
+def _exit_sentences(flight: Flight, excursions: list[Excursion], planned: bool) -> list[str]:
+    """For each constraint that is violated: when that begins, how far it goes, why, and when it ends."""
+    scenario = flight.scenario
+    leaves = "With this plan the satellite will leave" if planned else "The satellite left"
+    sentences = []
     for axis in dict.fromkeys(excursion.axis for excursion in excursions):
         own = [excursion for excursion in excursions if excursion.axis == axis]
         first = own[0]
@@ -156,24 +194,9 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
         side = "" if worst.side == "above" else f" {worst.side}"
         reasons = "; then ".join(dict.fromkeys((first.reason, worst.reason)))
         sentences.append(
-            f"Left the box in {axis} at {when(scenario, first.start_s)}, "
+            f"{leaves} the box in {axis} at {when(scenario, first.start_s)}, "
             f"reaching {worst.peak:.5g}{unit}{side}: {reasons}."
         )
         if own[-1].end_s < flight.duration_s - DAY_S:
-            sentences.append(f"Back inside from {when(scenario, own[-1].end_s)}.")
-    if violations:
-        broken = violations[0]
-        count = f"{len(violations)} rule breaks; the first is" if len(violations) > 1 else "One rule break:"
-        sentences.append(
-            f"{count} {broken.rule} at {when(scenario, broken.time_s)}: {broken.thruster} {broken.detail}."
-        )
-    else:
-        sentences.append("Kept every rule.")
-    passed = _names_passed(excursions, violations)
-    if kept := [own.name for own in scenario._constraints if own.name not in passed]:
-        sentences.append(f"Kept {' and '.join(kept)}.")
-    for tank, time_s in flight.tanks_empty_s.items():
-        if tank.name:
-            sentences.append(f"The {tank.name} tank is empty from {when(scenario, time_s)}.")
-    sentences += filter(None, [unbroken_firing_words(scenario, flight.commands), unusual_cost_words(flight)])
-    return " ".join(sentences).replace("  ", " ")
+            sentences.append(f"It {'will be' if planned else 'was'} back inside from {when(scenario, own[-1].end_s)}.")
+    return sentences

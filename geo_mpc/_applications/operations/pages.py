@@ -1,4 +1,4 @@
-"""The report pages of a move and a fleet. Each is drawn from what its folder holds."""
+"""The report pages of a move and a fleet. Each needs only the files in its folder."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,12 @@ from geo_mpc._scenario.scenario import Scenario
 Table = Mapping[str, Any]
 _TRADE = (
     "These are estimates from the planner's linear programme, which may throttle, and are not flown. Each is the cost "
-    "beyond that of staying at the old slot. Two impulses is Ingraham's (2013) phasing formula, for two-body motion."
+    "in addition to that of staying at the old slot. The column for two impulses uses Ingraham's (2013) phasing "
+    "formula, which assumes two-body motion."
+)
+_RADIAL_NORMAL = (
+    "The radial-normal distance leaves out the along-track component, which is the least certain. A pair that stays "
+    "outside the dashed circle is safely apart even if its longitudes are wrong."
 )
 
 
@@ -26,15 +31,15 @@ def move_page(run: Run, trade: Table) -> str:
         "To": [words.longitude_text(summary["to_longitude_deg"], ".2f")],
         "Deadline (day)": [summary["deadline_day"]],
         "In the box from day": [summary["arrived_day"]],
-        "Delta-v on the way (m/s)": [summary["move_delta_v_mps"]],
-        "Propellant on the way (kg)": [summary["move_propellant_kg"]],
+        "Delta-v during the move (m/s)": [summary["move_delta_v_mps"]],
+        "Propellant during the move (kg)": [summary["move_propellant_kg"]],
     }
     with default_style():
         body: list[Part] = [
             ("The move", move),
             ("", plots.move_figure(run._flight, titled=False)),
             ("", plots.MOVE_KEY),
-            ("Delta-v against days", plots.trade_figure(trade, summary)),
+            ("Delta-v against the days allowed", plots.trade_figure(trade, summary)),
             ("", words.headed(trade)),
             ("", _TRADE),
             *thrust_parts(run._flight, summary),
@@ -59,14 +64,14 @@ def fleet_page(scenario: Scenario, summary: Table, runs: Mapping[str, Run], sepa
         by_pair,
         satellite="Satellite",
         other="Other",
-        min_distance_km="Least distance (km)",
+        min_distance_km="Minimum distance (km)",
         closest_day="Closest on day",
-        max_distance_km="Greatest distance (km)",
+        max_distance_km="Maximum distance (km)",
         furthest_day="Furthest on day",
     )
     if "min_radial_normal_km" in by_pair:  # Earlier releases did not measure it.
         pairs |= under_headings(
-            by_pair, min_radial_normal_km="Least radial-normal (km)", min_radial_normal_day="On day"
+            by_pair, min_radial_normal_km="Minimum radial-normal (km)", min_radial_normal_day="On day"
         )
     risk = facts.risk(scenario, summary)
     flights = [run._flight for run in runs.values()]
@@ -75,7 +80,7 @@ def fleet_page(scenario: Scenario, summary: Table, runs: Mapping[str, Run], sepa
             ("", satellites),
             *([("", Facts(risk))] if risk else []),
             ("Separations", plots.fleet_figure(scenario, flights, separations, titled=False)),
-            ("", plots.FLEET_KEY),
+            ("", f"{plots.FLEET_KEY} {_RADIAL_NORMAL}"),
             ("", pairs),
             *inputs.input_parts(scenario, inputs.origin({**summaries[0], **summary})),
         ]

@@ -1,14 +1,17 @@
 """The figures of a move and a fleet."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
-from geo_mpc._core.arrays import interpolate_rows
+from geo_mpc._core.arrays import Array, interpolate_rows
 from geo_mpc._core.constants import DAY_S, GEO_RADIUS_M
+from geo_mpc._physics.elements import to_cartesian
 from geo_mpc._physics.state import STATE
 from geo_mpc._reports.charts.chart import Axis, Chart, Line
 from geo_mpc._reports.charts.figures import set_days
@@ -21,12 +24,15 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.flight import Flight
 
 MOVE_KEY = "Dashed lines are limits, and the dotted line is the deadline."
-FLEET_KEY = "Each step is a day's extreme, at any instant. Dashed lines are limits."
-_MOST_NAMED_PAIRS = 6
+FLEET_KEY = (
+    "Each step is the extreme of one day. Dashed lines are limits. The vectors are relative to the fleet's mean."
+)
+_MAX_NAMED_PAIRS = 6
+_SQUARE_IN = 2.2
 _SEPARATIONS = {
-    "min_distance_km": "Least\ndistance (km)",
-    "min_radial_normal_km": "Least radial-normal\nseparation (km)",
-    "max_distance_km": "Greatest\ndistance (km)",
+    "min_distance_km": "Minimum\ndistance (km)",
+    "min_radial_normal_km": "Minimum radial-\nnormal distance (km)",
+    "max_distance_km": "Maximum\ndistance (km)",
 }
 
 
@@ -62,12 +68,12 @@ def trade_figure(trade: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure
     figure, (speed, mass) = new_figure(1, 2, height_in=3.4, sharex=True)
     days = np.array(trade["days"])
     possible = np.array(trade["possible"])
-    trade = {key: np.array(cells, dtype=float) for key, cells in trade.items()}  # A stored gap is None.
+    trade = {key: np.array(cells, dtype=float) for key, cells in trade.items()}  # An empty stored cell is None.
     lines = speed.plot(days, trade["extra_delta_v_mps"], "o-", markersize=4, label="these thrusters (estimate)")
     lines += speed.plot(days, trade["phasing_mps"], "s--", markersize=3, linewidth=1.0, label="two impulses")
     mass.plot(days, trade["extra_propellant_kg"], "o-", markersize=4)
-    for axes, label in ((speed, "Delta-v beyond staying (m/s)"), (mass, "Propellant beyond staying (kg)")):
-        crosses = axes.plot(days[~possible], 0 * days[~possible], "x", color=BAD, label="cannot be met")
+    for axes, label in ((speed, "Extra delta-v (m/s)"), (mass, "Extra propellant (kg)")):
+        crosses = axes.plot(days[~possible], 0 * days[~possible], "x", color=BAD, label="infeasible")
         deadline = axes.axvline(summary["deadline_day"], color=MUTED, linestyle=":", label="the deadline")
         axes.set(xlabel="Days allowed", ylabel=label, xlim=(0, 1.05 * days.max()))
         axes.axhline(0.0, color=MUTED, linewidth=0.6)
@@ -90,9 +96,9 @@ def fleet_figure(
     }
     keys = [key for key in limits_km if key in separations]  # Earlier releases have no radial-normal separation.
     vectors_in = 1.2 + 1.6 * len(keys)
-    sheet = Sheet(vectors_in + 3.3, scenario.name if titled else "", FLEET_KEY)
+    sheet = Sheet(vectors_in + 3.1, scenario.name if titled else "", FLEET_KEY)
     pairs = list(dict.fromkeys(zip(separations["satellite"], separations["other"], strict=True)))
-    named = len(pairs) <= _MOST_NAMED_PAIRS
+    named = len(pairs) <= _MAX_NAMED_PAIRS
     panels: list[Axes] = []
     for key in keys:
         axes = sheet.axes(0.3 + 1.6 * len(panels), 1.45, sharex=panels[0] if panels else None)
@@ -118,18 +124,44 @@ def fleet_figure(
     offsets = np.array([interpolate_rows(times_s, f.trajectory.times_s, f.offsets).T for f in flights])
     offsets_km = (offsets - offsets.mean(axis=0)) * GEO_RADIUS_M / 1e3
     reach = 1.1 * max(abs(offsets_km[:, vector]).max() for vector in (STATE.eccentricity, STATE.inclination))
-    for vector, left_in, name in ((STATE.eccentricity, 1.1, "Eccentricity"), (STATE.inclination, 4.9, "Inclination")):
-        axes = sheet.axes(vectors_in, 2.75, left_in, 2.75)
+    for vector, left_in, name in ((STATE.eccentricity, 4.0, "eccentricity"), (STATE.inclination, 6.9, "inclination")):
+        axes = sheet.axes(vectors_in, _SQUARE_IN, left_in, _SQUARE_IN)
         dots = [axes.plot(*own[vector], ".", markersize=1.5, color=colour(k))[0] for k, own in enumerate(offsets_km)]
-        for k, own in enumerate(offsets_km):  # A satellite that keeps its place closely would be a speck.
+        for k, own in enumerate(offsets_km):  # A ring marks each mean, which may be too small to see.
             axes.plot(*own[vector].mean(axis=1), "o", markersize=9, fillstyle="none", color=colour(k))
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="x, times a (km)", ylabel="y, times a (km)")
-        caption(axes, f"{name} vector, from the fleet's mean")
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="x × radius (km)", ylabel="y × radius (km)")
+        caption(axes, f"Relative {name} vector")
     names = [plain(flight.scenario.name, 20) for flight in flights]
     axes.legend(
-        dots, names, loc="upper left", bbox_to_anchor=(1.05, 1), frameon=False, fontsize=SMALL_PT, markerscale=7
+        dots,
+        names,
+        loc="upper right",
+        bbox_to_anchor=(1, -0.22),
+        ncols=6,
+        frameon=False,
+        fontsize=SMALL_PT,
+        markerscale=7,
     )
+    shades = [colour(k + len(flights)) if named else MUTED for k in range(len(pairs))]
+    plane = sheet.axes(vectors_in, _SQUARE_IN, 1.1, _SQUARE_IN)
+    _draw_radial_normal(plane, flights, times_s, shades)
+    plane.add_artist(Circle((0, 0), fleet.min_distance_km, fill=False, **LIMIT))
     return sheet.figure
+
+
+def _draw_radial_normal(axes: Axes, flights: Sequence[Flight], times_s: Array, shades: Sequence[str]) -> None:
+    """Each pair's relative position as seen along the track, in the RTN axes of the pair's midpoint."""
+    states = [to_cartesian(flight.trajectory.elements_at(times_s)) for flight in flights]
+    reach_km = 0.0
+    for (one, other), shade in zip(combinations(states, 2), shades, strict=True):
+        position_m, velocity_mps = np.hsplit((one + other) / 2, 2)
+        directions = np.array([position_m, np.cross(position_m, velocity_mps)])
+        directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
+        radial_normal_km = np.vecdot(directions, (other - one)[:, :3]) / 1e3
+        axes.plot(*radial_normal_km, ".", markersize=1.0, color=shade)
+        reach_km = max(reach_km, 1.1 * abs(radial_normal_km).max())
+    axes.set(xlim=(-reach_km, reach_km), ylim=(-reach_km, reach_km), xlabel="Radial (km)", ylabel="Normal (km)")
+    caption(axes, "Each pair, seen along the track")
 
 
 def _legend(axes: Axes, handles: Sequence[Any]) -> None:

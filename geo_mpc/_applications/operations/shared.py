@@ -1,4 +1,4 @@
-"""Small pieces that several operations use."""
+"""Helper functions that several operations share."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -37,7 +37,7 @@ def require_on_station(scenario: Scenario, job: str) -> None:
 
 
 def burn_windows_s(scenario: Scenario, axis: int) -> Array:
-    """The spans in which the calendar lets some thruster act along an RTN axis. They may lie outside the mission."""
+    """The spans in which the burn windows allow thrust along an RTN axis. They may lie outside the mission."""
     spans_s = [NO_SPANS]
     for thruster in compress(scenario.thrusters, effective(scenario.thrusters, axis)):
         rules = required_windows(scenario, thruster, 0.0, scenario.duration_s).values()
@@ -52,7 +52,7 @@ def cycle_days(scenario: Scenario, axis: int) -> float:
 
 
 def part_of(progress: Progress | None, first: float, last: float) -> Progress | None:
-    """Progress through one stretch of a longer job."""
+    """A progress callback for one stage of a job, which covers the fractions from `first` to `last`."""
     return None if progress is None else lambda fraction: progress(first + (last - first) * fraction)
 
 
@@ -62,12 +62,12 @@ def day_utc(scenario: Scenario, time_s: float) -> str:
 
 @contextmanager
 def run_folder(run: Run, folder: str | Path) -> Iterator[Path]:
-    """A run folder with no report, to which more may be added before it takes its place."""
+    """Stage a run folder with no report. The caller may add files to it before it is moved into place."""
     with whole_folder(user_path(folder, Path())) as staging:
         yield Run.save(run, staging, report=False)
 
 
 def with_gaps(columns: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Columns for a CSV file, in which what is not a number is left empty."""
+    """Columns for a CSV file, with each NaN replaced by an empty cell."""
     lists = {key: values.tolist() if hasattr(values, "tolist") else values for key, values in columns.items()}
     return {key: [None if isinstance(v, float) and math.isnan(v) else v for v in row] for key, row in lists.items()}

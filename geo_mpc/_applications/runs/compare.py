@@ -54,7 +54,7 @@ def compare(runs: Iterable[Run] | Mapping[Any, Run], *, steady_state: bool = Tru
     >>> runs = {"drift": geo_mpc.propagate(scenario), "one burn": geo_mpc.propagate(scenario, burns=[burn])}
     >>> figure = geo_mpc.compare(runs)
     >>> print(figure.legends[0].get_texts()[0].get_text())
-    drift: 0 m/s, 0 kg in 2 days; held the box
+    drift: 0 m/s, 0 kg in 2 days; stayed in the box
     """
     given = runs.values() if isinstance(runs, Mapping) else runs
     listed = list(given) if isinstance(given, Iterable) else []

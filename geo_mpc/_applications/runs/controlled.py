@@ -63,9 +63,9 @@ def add_findings(run: Run, controller: Controller | None, factory: ControllerFac
     manager: ReferenceManager | None = getattr(controller, "manager", None)
     summary = run.summary
     summary["detected_failures"] = [{"thruster": name, "day": s / DAY_S} for name, s in flight.detected_failures]
-    found = [f"Found a fault in {name} on day {time_s / DAY_S:.1f}." for name, time_s in flight.detected_failures[:4]]
+    found = [f"A fault was detected in {name} on day {s / DAY_S:.1f}." for name, s in flight.detected_failures[:4]]
     if flight.with_errors and not summary["in_box"] and manager and manager.foresaw_exit:
-        found.append("Errors are not all to blame: even its long-horizon plan left the box.")
+        found.append("Errors are not the only cause: even the long-horizon plan left the box.")
     overspent = _overspending(flight, manager)
     summary["overspent"] = bool(overspent)
     risk = _add_risk(summary, flight, factory, manager)
@@ -76,7 +76,7 @@ def add_findings(run: Run, controller: Controller | None, factory: ControllerFac
         outlook = _add_outlook(summary, flight, manager)
     verdict = summary["verdict"]
     if outlook:
-        verdict = verdict.replace("Held the box", f"Held the box for these {flight.duration_s / DAY_S:.3g} days", 1)
+        verdict = verdict.replace("inside the box", f"inside the box for these {flight.duration_s / DAY_S:.3g} days", 1)
     summary["verdict"] = " ".join(filter(None, [outlook, verdict, risk, unchecked, overspent, *found]))
 
 
@@ -132,8 +132,9 @@ def _overspending(flight: Flight, manager: "ReferenceManager | None") -> str:
     if spent_mps <= _OVERSPENT_RATIO * expected_mps + _OVERSPENT_MPS:
         return ""
     return (
-        f"It spent {spent_mps:.3g} m/s where its own long-horizon estimate was {expected_mps:.3g} m/s, so do not take "
-        "this for the cost of the box. Look for opposed burns, and for least times, rests or errors that force them."
+        f"The burns used {spent_mps:.3g} m/s where the long-horizon estimate was {expected_mps:.3g} m/s, so this is "
+        "not the true cost of the box. Look for opposed burns, and for minimum on-times, off-times or errors that "
+        "cause them."
     )
 
 
@@ -151,7 +152,7 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
         outlook = look_ahead(with_losses, flight.trajectory.last, flight.tanks_left_kg, own)
     except SolverError as error:
         warnings.warn(f"The outlook is unknown: {error}", GeoMpcWarning, stacklevel=4)
-        return "The outlook is unknown, as its solver failed: the box may be lost after these days."
+        return "The outlook is unknown because its solver failed: the satellite may leave the box after these days."
     if (loss := outlook.loss) is None:
         # The estimate is of what our planner would spend, which says nothing about a user's controller.
         if summary["kind"] == "run" and summary.get("method") != "custom":
@@ -165,8 +166,10 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
         (f"the {loss.empty_tank} runs out" if loss.empty_tank else "")
         or (figure_of_eight_words(scenario, inclination) if loss.constraint.name == "longitude" else "")
         or missing_thrust(scenario, loss.constraint, side, loss.time_s)
-        or "this thrust and these rules cannot hold it"
+        or "the thrusters cannot hold it within these flight rules"
     )
     if not summary["in_box"] and loss.time_s < flight.duration_s + DAY_S / 2:
-        return f"The box is lost in {loss.constraint.name}, and no plan brings it back: {reason}."
-    return f"The box will be lost in {loss.constraint.name} about {when(scenario, loss.time_s)}: {reason}."
+        return f"The satellite is outside the box in {loss.constraint.name}, and no plan brings it back: {reason}."
+    return (
+        f"The satellite will leave the box in {loss.constraint.name} at about {when(scenario, loss.time_s)}: {reason}."
+    )

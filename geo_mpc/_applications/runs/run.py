@@ -18,7 +18,7 @@ from geo_mpc._reports.stored import read_plans
 from geo_mpc._reports.words import software_version
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.flight import Flight
-from geo_mpc._simulation.verdict import judge
+from geo_mpc._simulation.verdict import PLANNED_KINDS, judge
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,7 @@ class Run:
 
     def __init__(self, flight: Flight, extra: Mapping[str, Any] | None = None) -> None:
         self._flight = flight
-        self._verdict = judge(flight)
+        self._verdict = judge(flight, planned=(extra or {}).get("kind") in PLANNED_KINDS)
         self.summary: dict[str, Any] = self._verdict.summary | _provenance(flight.scenario) | dict(extra or {})
 
     @property

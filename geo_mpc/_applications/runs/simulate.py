@@ -192,7 +192,7 @@ def simulate(
     >>> scenario = geo_mpc.load_scenario("electric", {"mission.days": 10, "station.half_width_deg": 0.02})
     >>> run = geo_mpc.simulate(scenario)
     >>> run.verdict
-    'Held the box. Kept every rule.'
+    'The satellite stayed inside the box and satisfied all flight rules.'
     >>> run.summary["max_longitude_offset_deg"] < 0.02
     True
     """

@@ -271,12 +271,12 @@ def verdict(study: pd.DataFrame) -> str:
 
 
 def outlook(study: pd.DataFrame) -> list[str]:
-    """A sentence on the runs that will lose the box, if any will."""
+    """A sentence on the runs that will leave the box, if any will."""
     lost = study[will_lose_box(study)]
     if lost.empty:
         return []
     names = [f"{label} ({iso[:10]})" for label, iso in zip(labels(lost), lost["outlook_exit_utc"], strict=True)]
-    return [_naming(names, len(study), "will lose the box after the days flown")]
+    return [_naming(names, len(study), "will leave the box after the days flown")]
 
 
 def _naming(names: list[str], total: int, what: str) -> str:
@@ -289,7 +289,7 @@ def _of_keeping(study: pd.DataFrame) -> list[str]:
     sentences = []
     if kept(study).all():
         until = " until then" if will_lose_box(study).any() else ""
-        sentences.append(f"{words.all_runs(len(study))} held the box and kept every rule{until}.")
+        sentences.append(f"{words.all_runs(len(study))} stayed inside the box and satisfied all flight rules{until}.")
     for rows, what in (
         (done & ~study["in_box"], "left the box"),
         (done & ~study["rules_kept"], "violated a rule"),

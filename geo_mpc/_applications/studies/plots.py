@@ -40,7 +40,7 @@ def _wrong_label(study: pd.DataFrame) -> str:
     if findings.unsustainable(study).any():
         return "does not hold the box for good, or broke a rule"
     if findings.will_lose_box(study).any():
-        return "left or will lose the box, or broke a rule"
+        return "left or will leave the box, or violated a rule"
     return "left the box or broke a rule"
 
 
@@ -220,7 +220,7 @@ def _failures(study: pd.DataFrame, heading: str) -> Figure:
     percents = findings.extras(study, "percent").mask(wrong | study["failure_day"].isna())
     notes = ["" if pd.isna(percent) else f"{percent:+z.1f}%" for percent in percents]
     for k in np.flatnonzero(findings.will_lose_box(study)).tolist():
-        notes[k] = f"will lose the box on {study['outlook_exit_utc'].iloc[k][:10]}"
+        notes[k] = f"will leave the box on {study['outlook_exit_utc'].iloc[k][:10]}"
     costs_kg = findings.costs(study, "kg")
     steady = findings.by_steady_state(study)
     if steady:

@@ -51,7 +51,7 @@ class Study(pd.DataFrame):
     >>> study.ok, study.summary["runs"]
     (True, 2)
     >>> print(study[study["spacecraft.mass_kg"] > 3000].verdict)
-    The one run held the box and kept every rule.
+    The one run stayed inside the box and satisfied all flight rules.
     >>> figure = study.plot()
     """
 
@@ -75,7 +75,7 @@ class Study(pd.DataFrame):
 
     @property
     def verdict(self) -> str:
-        """The finding, in a few sentences. Any run that will lose the box after its last day comes first."""
+        """The finding, in a few sentences. Any run that will leave the box after its last day comes first."""
         return findings.verdict(self._whole())
 
     @property

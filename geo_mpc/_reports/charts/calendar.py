@@ -7,10 +7,10 @@ from geo_mpc._reports.charts.chart import Axis, Chart
 from geo_mpc._reports.track import LATITUDE, LONGITUDE, shown_days
 from geo_mpc._simulation.flight import Flight
 
-_MOST_TICKS = 10
+_MAX_TICKS = 10
 _STEPS_MINUTES = (2, 5, 15, 30, 60, 180, 360, 720, 1440, 2 * 1440, 7 * 1440, 14 * 1440, 28 * 1440, 56 * 1440)
 _A_MONDAY = np.datetime64("1973-01-01T00:00")
-# Not strftime's, which follow the locale.
+# The names that strftime gives depend on the locale, so they are not used.
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -31,7 +31,7 @@ def calendar_chart(flight: Flight) -> Chart:
 def _date_ticks(flight: Flight) -> dict[float, str]:
     """Round UTC times, by their days after the start. Ticks that are weeks apart fall on Mondays."""
     start, end = flight.scenario.epoch.datetimes([0.0, flight.duration_s])
-    minutes = next((m for m in _STEPS_MINUTES if flight.duration_s / 60 / m < _MOST_TICKS), _STEPS_MINUTES[-1])
+    minutes = next((m for m in _STEPS_MINUTES if flight.duration_s / 60 / m < _MAX_TICKS), _STEPS_MINUTES[-1])
     step = np.timedelta64(minutes, "m")
     first = start + (_A_MONDAY - start) % step
     ticks = {}

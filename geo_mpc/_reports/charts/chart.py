@@ -1,4 +1,4 @@
-"""What a chart is made of. Places are in inches from its top left corner, and marks are in their panel's units."""
+"""The parts of a chart. Panels are placed in inches from its top left corner, and marks in their panel's units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ Symbol = Literal["dot", "ring", "cross", "triangle", "diamond"]
 
 @dataclass(frozen=True)
 class Line:
-    """It breaks at each NaN."""
+    """A line, with a gap at each NaN."""
 
     x: ArrayLike
     y: ArrayLike
@@ -30,13 +30,13 @@ class Line:
     alpha: float = 1.0
     style: str = "solid"
     dots: bool = False
-    """Whether a lone point shows."""
+    """Whether an isolated point is drawn."""
     label: str = ""
 
 
 @dataclass(frozen=True)
 class Band:
-    """The area between two lines. It breaks where `low` is NaN."""
+    """The area between two lines. It has a gap where `low` is NaN."""
 
     x: Array
     low: Array
@@ -50,7 +50,7 @@ class Band:
 @dataclass(frozen=True)
 class Bars:
     sides: ArrayLike
-    """Rows of the least and greatest x, and the least and greatest y."""
+    """Rows of the minimum and maximum x, and the minimum and maximum y."""
     colour: str
     alpha: float = 1.0
     label: str = ""
@@ -76,7 +76,7 @@ class Trail:
 
 @dataclass(frozen=True)
 class LimitCircle:
-    """About the origin, in a panel whose axes share a scale."""
+    """A circle about the origin, for a panel whose axes have the same scale."""
 
     radius: float
 
@@ -102,8 +102,8 @@ class Axis:
     """From left to right, or from bottom to top."""
     label: str = ""
     ticks: Mapping[float, str] | None = None
-    """The default is round numbers, with at most `most_steps` steps between the ends."""
-    most_steps: int = 5
+    """The default is round numbers, with at most `max_steps` steps between the ends."""
+    max_steps: int = 5
     numbered: bool = True
     grid: bool = True
     on_right: bool = False
@@ -111,7 +111,7 @@ class Axis:
 
 @dataclass
 class Panel:
-    """Marks are drawn in order, and those with a label have a key above the panel."""
+    """Marks are drawn in order, and those with a label have a legend above the panel."""
 
     top_in: float
     height_in: float
@@ -135,7 +135,7 @@ class Panel:
 class Chart:
     height_in: float
     description: str
-    """For a reader who cannot see it."""
+    """The alternative text, for screen readers."""
     panels: list[Panel] = field(default_factory=list)
 
     def panel(self, top_in: float, height_in: float, left_in: float = LEFT_IN, width_in: float = FULL_IN) -> Panel:

@@ -1,4 +1,4 @@
-"""What the burns cost, by thruster."""
+"""Charts of the delta-v and the propellant of each thruster."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ COST_LABELS = {DELTA_V: "Delta-v (m/s)", PROPELLANT: "Propellant (kg)"}
 
 
 def spent(flight: Flight, cost: int) -> tuple[Array, Array]:
-    """Days, and a row for each thruster of what it has spent by then."""
+    """Days, and a row for each thruster of its cumulative delta-v or propellant."""
     times_s = np.linspace(0, flight.duration_s, 1200)
     rows = [accumulated(burns, burns[:, cost], times_s) for burns in burns_by_thruster(flight)]
     return times_s / DAY_S, np.reshape(rows, (-1, len(times_s)))
@@ -53,5 +53,5 @@ def draw_shares(panel: Panel, flight: Flight) -> None:
     totals = [burns[:, DELTA_V].sum() for burns in burns_by_thruster(flight)]
     for k, total in enumerate(totals):
         panel.add(Bars([0, total, k - 0.35, k + 0.35], colour(k)), Note(total, k, f"{total:.3g}"))
-    panel.x = Axis((0, 1.25 * max(totals, default=0) or 1), COST_LABELS[DELTA_V], most_steps=4)
+    panel.x = Axis((0, 1.25 * max(totals, default=0) or 1), COST_LABELS[DELTA_V], max_steps=4)
     panel.y = Axis((max(len(totals), 1) - 0.4, -0.6), ticks=dict(enumerate(thruster_names(flight))), grid=False)

@@ -35,6 +35,19 @@ def longitude_and_latitude(flight: Flight, days: Span | None = None, *, envelope
     return chart
 
 
+def position_and_drift(flight: Flight) -> Chart:
+    chart = Chart(5.45, "Longitude, latitude and drift rate by day")
+    span = shown_days(flight)
+    longitude = chart.panel(0.25, 1.6)
+    drift = chart.panel(2.0, 1.2)
+    latitude = chart.panel(3.35, 1.6)
+    position.draw_angle(longitude, flight, LONGITUDE, span)
+    position.draw_drift_rate(drift, flight)
+    position.draw_angle(latitude, flight, LATITUDE, span)
+    set_days(flight, span, longitude, drift, latitude)
+    return chart
+
+
 def vectors(flight: Flight, days: Span | None = None) -> Chart:
     chart = Chart(4.35, "The eccentricity and inclination vectors")
     span = shown_days(flight, days)
@@ -90,9 +103,9 @@ def delta_v(flight: Flight) -> Chart:
 
 
 def set_days(flight: Flight, span: Span, *stacked: Panel) -> None:
-    """Days along the bottom of the last of the stacked panels."""
+    """Give the stacked panels a common axis of days, which is numbered only on the last."""
     for panel in stacked:
-        panel.x = Axis(span, most_steps=9, numbered=panel is stacked[-1])
+        panel.x = Axis(span, max_steps=9, numbered=panel is stacked[-1])
     stacked[-1].x.label = words.days_label(str(flight.scenario.epoch))
 
 

@@ -15,8 +15,8 @@ from geo_mpc._scenario.errors import Failure
 from geo_mpc._scenario.windows import open_spans, required_windows
 from geo_mpc._simulation.flight import Flight
 
-_EVERY_BURN_DAYS = 21  # Beyond this, single burns are too thin to see, and daily totals are drawn.
-_MOST_WINDOWS = 200  # More would merge into a tint.
+_EVERY_BURN_DAYS = 21  # In a longer plot single burns are too thin to see, so daily totals are drawn.
+_MAX_WINDOWS = 200  # More windows than this would merge into a uniform tint.
 _LANE = 0.8
 _FAINT = 0.2  # Of a lane's height.
 _SHADE = "#9ca3af"
@@ -39,7 +39,7 @@ def burns_by_thruster(flight: Flight) -> list[Array]:
 
 
 def accumulated(burns: Array, amounts: Array, times_s: Array) -> Array:
-    """The sum by each time of amounts that accrue evenly over their burns, which may overlap."""
+    """The cumulative sum at each time, where each amount accrues evenly over its burn. Burns may overlap."""
     if not len(burns):
         return np.zeros(len(times_s))
     rates = amounts / (burns[:, END] - burns[:, START])
@@ -60,7 +60,7 @@ def timeline_height_in(flight: Flight, per_lane_in: float) -> float:
 
 
 def draw_timeline(panel: Panel, flight: Flight, span: Span) -> None:
-    """A lane for each thruster, whose full height stands for the figure on its right."""
+    """A lane for each thruster, whose full height represents the value written on its right."""
     lanes = burns_by_thruster(flight)
     _draw_windows(panel, flight, span)
     _draw_outages(panel, flight, span)
@@ -84,14 +84,14 @@ def draw_timeline(panel: Panel, flight: Flight, span: Span) -> None:
 
 
 def _draw_windows(panel: Panel, flight: Flight, span: Span) -> None:
-    """When each thruster that has a calendar may fire."""
+    """Shade the burn windows of each thruster that has them."""
     scenario = flight.scenario
     start_s, end_s = np.multiply(span, DAY_S)
     sides = []
     for k, thruster in enumerate(scenario.thrusters):
         if required_windows(scenario, thruster, start_s, end_s):
             windows = merge_spans(open_spans(scenario, thruster, start_s, end_s)) / DAY_S
-            if len(windows) <= _MOST_WINDOWS:
+            if len(windows) <= _MAX_WINDOWS:
                 sides += [(*days, k - _LANE, k) for days in windows]
     if sides:
         panel.add(Bars(sides, _OPEN, label="burn window"))
@@ -109,7 +109,7 @@ def _draw_outages(panel: Panel, flight: Flight, span: Span) -> None:
 
 
 def _draw_events(panel: Panel, flight: Flight, span: Span) -> None:
-    """Failures, the burns that gave nothing, and the faults that the controller found."""
+    """Mark the failures, the burns that gave no thrust, and the faults that the controller detected."""
     lane_of = _lane_of(flight)
 
     def mark(events: list[tuple[str, float]], shade: str, symbol: Symbol, label: str) -> None:
@@ -119,13 +119,13 @@ def _draw_events(panel: Panel, flight: Flight, span: Span) -> None:
             panel.add(Points([day for _, day in shown], middles, shade, symbol, label))
 
     def mark_failures(failures: list[Failure], symbol: Symbol, label: str) -> None:
-        untold = "" if any(failure.announced for failure in failures) else ", unannounced"
-        mark([(failure.thruster, failure.time_s) for failure in failures], BAD, symbol, label + untold)
+        suffix = "" if any(failure.announced for failure in failures) else ", unannounced"
+        mark([(failure.thruster, failure.time_s) for failure in failures], BAD, symbol, label + suffix)
 
     mark_failures([f for f in flight.scenario.failures if not f.thrust_fraction], "cross", "failed")
     mark_failures([f for f in flight.scenario.failures if f.thrust_fraction], "triangle", "weakened")
     mark([(burn.thruster, burn.start_s) for burn in flight.burns if not burn.thrust_n], MUTED, "ring", "no thrust")
-    mark(list(flight.detected_failures), INK, "diamond", "fault found")
+    mark(list(flight.detected_failures), INK, "diamond", "fault detected")
 
 
 def _lane_of(flight: Flight) -> dict[str, int]:
@@ -141,7 +141,7 @@ def draw_firing_map(panel: Panel, flight: Flight, span: Span) -> None:
     if len(shadows := _within(flight.eclipses_s[:, _PENUMBRA], span)):
         panel.add(Bars([], _SHADOW, label="eclipse"))
         panel.add(Line(*_arcs(flight, shadows, 0), _SHADOW, np.clip(column_pt, 0.8, 7)))
-    # The thrusters that fire least go on top, and the shortest burns are lengthened until they show.
+    # The thrusters that fire least go on top, and the shortest burns are lengthened until they are visible.
     for k in np.argsort([-np.ptp(burns[:, _TIMES], axis=1).sum() for burns in lanes], kind="stable"):
         if not len(lanes[k]):
             continue
@@ -156,7 +156,7 @@ def draw_firing_map(panel: Panel, flight: Flight, span: Span) -> None:
 
 
 def key_height_in(flight: Flight) -> float:
-    """Room for the firing map's key."""
+    """Room for the firing map's legend."""
     return 0.1 + 0.19 * math.ceil((len(flight.scenario.thrusters) + 1) / _key_columns(flight))
 
 
@@ -185,7 +185,7 @@ def _throttles(flight: Flight, lanes: list[Array], span: Span) -> tuple[list[tup
     for thruster, burns in zip(flight.scenario.thrusters, lanes, strict=True):
         shown = _within(burns, span)
         highest = shown[:, THROTTLE].max() if len(shown) else 1.0
-        # A throttled thruster may use so little of its range that nothing would show.
+        # A throttled thruster may use so little of its range that nothing would be visible.
         top = highest if thruster.throttle or highest > 1.2 else 1.0
         outlines.append(_pulses(shown, top, span))
         full = _thrust_text(top * thruster.thrust_n)
@@ -200,7 +200,7 @@ def _pulses(burns: Array, top: float, span: Span) -> tuple[Array, Array]:
 
 
 def _totals(flight: Flight, lanes: list[Array], edges: Array) -> tuple[list[tuple[Array, Array]], list[str]]:
-    """Thrusters of one kind share a scale, unless that would hide one, as north-south burns hide east-west ones."""
+    """Firing time in each bin. Thrusters of one kind share a scale, unless that would make one too small to see."""
     totals_s = [np.diff(accumulated(b, (b[:, END] - b[:, START]) * b[:, THROTTLE], edges * DAY_S)) for b in lanes]
     kinds = [thruster.kind for thruster in flight.scenario.thrusters]
     tops_s = [max(own.max() for own, other in zip(totals_s, kinds, strict=True) if other == kind) for kind in kinds]
@@ -218,12 +218,12 @@ def _time_scale_text(top_s: float) -> str:
     return f"0–{top_s:.3g} s" if top_s else ""
 
 
-def _arcs(flight: Flight, spans_s: Array, least_deg: float) -> tuple[Array, Array]:
-    """Strokes in days and degrees, parted by NaN. One that passes 360° goes on from zero."""
+def _arcs(flight: Flight, spans_s: Array, min_deg: float) -> tuple[Array, Array]:
+    """Strokes in days and degrees, separated by NaN. One that crosses 360° continues from zero."""
     path = flight.trajectory
     days = spans_s[:, _TIMES] / DAY_S
     phase_deg = np.degrees(np.interp(spans_s[:, _TIMES], path.times_s, path.elements[:, STATE.mean_longitude]))
-    phase_deg += np.maximum(least_deg - np.diff(phase_deg), 0) * [-0.5, 0.5]
+    phase_deg += np.maximum(min_deg - np.diff(phase_deg), 0) * [-0.5, 0.5]
     first, last = (phase_deg // 360).astype(int).T
     pieces = last - first + 1
     row = np.repeat(np.arange(len(days)), pieces)

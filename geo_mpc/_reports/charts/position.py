@@ -1,4 +1,4 @@
-"""Where the satellite was: in its box, in time, and as eccentricity and inclination vectors."""
+"""Charts of the position: within the box, against time, and as eccentricity and inclination vectors."""
 
 import math
 from itertools import pairwise
@@ -11,7 +11,7 @@ from geo_mpc._physics.state import STATE
 from geo_mpc._reports import words
 from geo_mpc._reports.charts.chart import Axis, Band, Bars, LimitCircle, Line, Panel, Points, Trail, limit_line
 from geo_mpc._reports.palette import BAD, INK, MUTED, age_colours, colour
-from geo_mpc._reports.tables import inclination_vector_deg
+from geo_mpc._reports.tables import drift_rate_deg_per_day, inclination_vector_deg
 from geo_mpc._reports.track import (
     EVERY_SWING_DAYS,
     LATITUDE,
@@ -28,31 +28,32 @@ from geo_mpc._reports.track import (
 )
 from geo_mpc._simulation.flight import Flight
 
-_MOST_ORBITS = 400
+_MAX_ORBITS = 400
 _INSTANT_DAYS = 1e-9
 _AGES = 64
-_MOST_ENVELOPE = 3.0  # In half-widths. An envelope that is wider runs off the scale.
+_DRIFT_SAMPLES = 1500  # About two for each pixel of the panel.
+_MAX_ENVELOPE = 3.0  # In half-widths. An envelope that is wider runs off the scale.
 
 
 def draw_angle(panel: Panel, flight: Flight, axis: int, span: Span, *, envelope: bool = False) -> None:
-    """The judged longitude or latitude in time. What precedes a move's deadline is grey, and may run off the scale."""
+    """The longitude or latitude against time. The part before a move's deadline is grey, and may be off the scale."""
     days, values = judged_deg(flight, axis, span)
     limit = half_widths_deg(flight)[axis]
     first_day = due_day(flight) if axis == LONGITUDE else 0.0
     judged = days >= first_day - _INSTANT_DAYS
     if not judged.all():
         shown = ~judged | ~np.roll(judged, 1)
-        panel.add(Line(days[shown], values[shown], MUTED, 0.8, label="the move, not judged"))
+        panel.add(Line(days[shown], values[shown], MUTED, 0.8, label="the move, with no limit"))
     scaled = values[judged] if judged.sum() > 1 else values
     days = days[judged]
     values = values[judged]
     if envelope and flight.envelope is not None:
-        times_s, spreads_rad = flight.envelope
-        spread = np.degrees(np.interp(days * DAY_S, times_s, spreads_rad[:, axis]))
-        label = "where errors could take it" if axis == LONGITUDE else ""
-        panel.add(Band(days, values - spread, values + spread, colour(1), alpha=0.3, label=label))
-        reach = np.append(values - spread, values + spread)
-        scaled = np.append(scaled, reach.clip(-_MOST_ENVELOPE * limit, _MOST_ENVELOPE * limit))
+        times_s, dispersions_rad = flight.envelope
+        dispersion = np.degrees(np.interp(days * DAY_S, times_s, dispersions_rad[:, axis]))
+        label = "dispersion from errors" if axis == LONGITUDE else ""
+        panel.add(Band(days, values - dispersion, values + dispersion, colour(1), alpha=0.3, label=label))
+        edges = np.append(values - dispersion, values + dispersion)
+        scaled = np.append(scaled, edges.clip(-_MAX_ENVELOPE * limit, _MAX_ENVELOPE * limit))
     longitude_at = flight.scenario.station.longitude_at if axis == LONGITUDE else "every_instant"
     if len(days) > 1 and span[1] - span[0] > EVERY_SWING_DAYS:
         _draw_ranges(panel, days, values, limit, days_per_bin(span), keyed=axis == LONGITUDE)
@@ -72,6 +73,14 @@ def draw_angle(panel: Panel, flight: Flight, axis: int, span: Span, *, envelope:
     panel.y = Axis(padded_range(scaled, limit), name)
 
 
+def draw_drift_rate(panel: Panel, flight: Flight) -> None:
+    """The eastward drift of the mean longitude, averaged over a sidereal day."""
+    days = np.linspace(0, flight.duration_s / DAY_S, _DRIFT_SAMPLES)
+    rates = np.interp(days * DAY_S, flight.trajectory.times_s, drift_rate_deg_per_day(flight))
+    panel.add(Line(days[[0, -1]], [0, 0], MUTED, 0.6), Line(days, rates, colour(0)))
+    panel.y = Axis(padded_range(rates, np.inf), "Drift east (°/day)\ndaily mean")
+
+
 def _draw_ranges(panel: Panel, days: Array, values: Array, limit: float, bin_days: int, keyed: bool) -> None:
     edges, *extremes = binned_range(days, values, bin_days)
     steps = np.repeat(edges, 2)[1:-1]
@@ -84,7 +93,7 @@ def _draw_ranges(panel: Panel, days: Array, values: Array, limit: float, bin_day
 
 
 def draw_box(panel: Panel, flight: Flight, span: Span) -> None:
-    """Of a move, it shows what follows the deadline, unless the span ends sooner."""
+    """The ground track in the box. For a move, only the part after the deadline is drawn, if there is one."""
     station = flight.scenario.station
     due = due_day(flight)
     cut = span[0] < due < span[1] - _INSTANT_DAYS
@@ -92,22 +101,22 @@ def draw_box(panel: Panel, flight: Flight, span: Span) -> None:
     days, angles_deg = track_deg(flight, drawn)
     east_deg, north_deg = half_widths_deg(flight)
     orbit = (days - span[0]).astype(int)
-    # A long run shows an even sample of its orbits, and those that reach furthest.
+    # A long run shows an even sample of its orbits, and those with the largest offsets.
     furthest = orbit[np.append(angles_deg.argmin(axis=0), angles_deg.argmax(axis=0))]
-    shown = (orbit % math.ceil((orbit[-1] + 1) / _MOST_ORBITS) == 0) | np.isin(orbit, furthest)
+    shown = (orbit % math.ceil((orbit[-1] + 1) / _MAX_ORBITS) == 0) | np.isin(orbit, furthest)
     points = np.where(shown[:, None], angles_deg, np.nan)
     kept = shown | np.roll(shown, 1)
     width_pt = float(np.interp(span[1] - span[0], [5, 60, 365], [1.3, 0.7, 0.4]))
     panel.add(_trail(days[kept], points[kept], span, width_pt))
     label = f"Degrees east of {words.longitude_text(station.longitude_deg)}"
-    panel.x = Axis(padded_range(angles_deg[:, LONGITUDE], east_deg), label, most_steps=4)
-    panel.y = Axis(padded_range(angles_deg[:, LATITUDE], north_deg), "Latitude (°)", most_steps=4)
+    panel.x = Axis(padded_range(angles_deg[:, LONGITUDE], east_deg), label, max_steps=4)
+    panel.y = Axis(padded_range(angles_deg[:, LATITUDE], north_deg), "Latitude (°)", max_steps=4)
     if station.longitude_at == "every_instant":
         _draw_limits(panel, east_deg, north_deg)
         panel.caption = "Track in the box" if np.isfinite(north_deg) else "Track, with latitude free"
     else:
         _draw_gate(panel, judged_deg(flight, LONGITUDE, drawn)[1], east_deg, north_deg)
-        panel.caption = f"Track, judged {words.JUDGED_AT[station.longitude_at]}"
+        panel.caption = f"Track, checked {words.JUDGED_AT[station.longitude_at]}"
     if cut:
         panel.caption = f"Track from day {due:g}"
     elif span[0] < due:
@@ -122,7 +131,7 @@ def _draw_limits(panel: Panel, east_deg: float, north_deg: float) -> None:
 
 
 def _draw_gate(panel: Panel, judged: Array, east_deg: float, north_deg: float) -> None:
-    """Where the figure of eight is not judged, longitude's limits stand only beside a bar that spans what is."""
+    """If the limit does not apply at every instant, draw it only beside a bar that spans the checked longitudes."""
     post_deg = 0.1 * np.ptp(panel.y.ends)
     if len(judged):
         shade = BAD if abs(judged).max() > east_deg else INK
@@ -133,7 +142,7 @@ def _draw_gate(panel: Panel, judged: Array, east_deg: float, north_deg: float) -
 
 
 def draw_vectors(eccentricity: Panel, inclination: Panel, flight: Flight, span: Span) -> None:
-    """A dashed circle marks the size at which that vector's daily swing alone fills the box, or a tighter limit."""
+    """A dashed circle marks the size at which the daily oscillation alone fills the box, or a tighter limit."""
     station = flight.scenario.station
     start_s, end_s = np.multiply(span, DAY_S)
     averaged = span[1] - span[0] > 20
@@ -147,7 +156,7 @@ def draw_vectors(eccentricity: Panel, inclination: Panel, flight: Flight, span: 
         return rows.reshape(-1, 24, 2).mean(axis=1) if averaged else rows
 
     days = (times_s.reshape(-1, 24).mean(axis=1) if averaged else times_s) / DAY_S
-    # The daily mean has no swing, and the nodes see only one component of it.
+    # Eccentricity does not move the daily mean, and only one of its components moves the longitude at the nodes.
     filling_e = station.half_widths_rad[LONGITUDE] / 2 if station.longitude_at == "every_instant" else math.inf
     largest_e = min(filling_e, station.max_eccentricity or math.inf)
     largest_deg = station._most_inclination_deg
@@ -164,13 +173,13 @@ def draw_vectors(eccentricity: Panel, inclination: Panel, flight: Flight, span: 
             # With no circle to show, the origin may be far from a path that moves a degree a year.
             bounds = points.mean(axis=0)[:, None] + [padded_range(values - values.mean(), limit) for values in points.T]
         x, y = bounds.mean(axis=1)[:, None] + np.ptp(bounds, axis=1).max() * np.array([-0.5, 0.5])
-        panel.x = Axis(tuple(x), label.format("cos"), most_steps=4)
-        panel.y = Axis(tuple(y), label.format("sin"), most_steps=4)
+        panel.x = Axis(tuple(x), label.format("cos"), max_steps=4)
+        panel.y = Axis(tuple(y), label.format("sin"), max_steps=4)
         panel.caption = f"{name}, daily mean" if averaged else f"{name}, osculating"
 
 
 def draw_age_scale(panel: Panel, span: Span) -> None:
-    """The key to the colours of the track and vectors."""
+    """The legend for the colours of the track and vectors."""
     shades = age_colours(np.linspace(0, 1, _AGES))
     edges = np.linspace(*span, _AGES + 1)
     panel.add(*(Bars([0, 1, day, span[1]], shade) for day, shade in zip(edges, shades, strict=False)))

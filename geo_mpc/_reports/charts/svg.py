@@ -1,6 +1,6 @@
 """Draws a chart as SVG, in points.
 
-It prints sharply at any size, and spares a run's page matplotlib, which takes ten times as long to load and draw.
+SVG prints sharply at any size. It also keeps matplotlib out of a run's report, which would take ten times as long.
 """
 
 import math
@@ -36,7 +36,7 @@ _PT_PER_IN = 72
 _TICK_PT = 3
 _LINE_PT = 11  # From one line of text to the next.
 _CHARACTER_PT = 0.62 * SMALL_PT  # The width of a digit in the widest of the usual fonts.
-_FAR_PT = 1e6  # Browsers lose a path that goes much further outside its panel.
+_FAR_PT = 1e6  # Browsers fail to draw a path that goes much further outside its panel.
 _SYMBOLS = {"dot": "•", "ring": "○", "cross": "✖\N{VARIATION SELECTOR-15}", "triangle": "▼", "diamond": "◆"}
 _STROKES = {"solid": "━", "dashed": "╍╍", "dotted": "┅"}
 
@@ -54,7 +54,7 @@ def svg(chart: Chart) -> str:
 
 
 class _Frame:
-    """A panel in its place."""
+    """A panel with its position on the page, which converts data to points."""
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
@@ -68,7 +68,7 @@ class _Frame:
         yield f'<g transform="translate({self._left} {self._top})">'
         yield from self._x_axis()
         yield from self._y_axis()
-        # An inner svg element clips what it holds.
+        # An inner svg element clips its contents.
         yield f'<svg width="{self._width}" height="{self._height}">'
         yield from (self._mark(mark) for mark in marks if not isinstance(mark, Points | Note))
         yield "</svg>"
@@ -155,7 +155,7 @@ class _Frame:
                 return _text(x, float(self._down(mark.y)), mark.text, anchor, f'fill="{mark.colour}"')
 
     def _path(self, x: ArrayLike, y: ArrayLike) -> str:
-        """The step of no length lets a lone point show as a dot."""
+        """Each run of points begins with a step of zero length, so that an isolated point is drawn as a dot."""
         points = np.column_stack([self._across(x), self._down(y)])
         runs = _unbroken(np.isfinite(points).all(axis=1))
         layout = "".join("M%.1f %.1fh0" + "L%.1f %.1f" * (run.stop - run.start - 1) for run in runs)
@@ -176,9 +176,9 @@ def _ticks(axis: Axis) -> dict[float, str]:
     if axis.ticks is not None:
         return dict(axis.ticks)
     low, high = sorted(axis.ends)
-    least_step = (high - low) / axis.most_steps
-    power = math.floor(math.log10(least_step))
-    factor = next(factor for factor in TICK_STEPS if factor * 10.0**power >= least_step * (1 - 1e-9))
+    min_step = (high - low) / axis.max_steps
+    power = math.floor(math.log10(min_step))
+    factor = next(factor for factor in TICK_STEPS if factor * 10.0**power >= min_step * (1 - 1e-9))
     step = factor * 10.0**power
     decimals = max(-power + (factor == 2.5) - (factor == 10), 0)
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
@@ -209,7 +209,7 @@ def _text(x: float, y: float, text: str, anchor: str, more: str = "") -> str:
 
 
 def _key_entry(mark: Keyed) -> str:
-    """The sample is a character, so that the browser lays the key out in whatever font it has."""
+    """The sample is a character, so that the browser lays out the legend in whatever font it has."""
     if isinstance(mark, Points):
         sample = _SYMBOLS[mark.symbol]
     else:

@@ -1,4 +1,4 @@
-"""A run as ground stations see it."""
+"""The elevation, range and visibility of the satellite from ground stations."""
 
 from collections.abc import Mapping
 
@@ -24,7 +24,7 @@ def access_figure(
     lanes_in = 0.1 + 0.25 * len(spans_s)
     last_day = max(days[-1] for days, _, _ in views.values())
     span = (0.0, last_day)
-    sheet = Sheet(4.15 + lanes_in, title, "Bars are times in view. Any dashed line is a mask.")
+    sheet = Sheet(4.15 + lanes_in, title, "Bars are times in view. Any dashed line is an elevation mask.")
     elevation = sheet.axes(0.1, 1.8, 1.3, 8.0)
     distance = sheet.axes(2.05, 1.4, 1.3, 8.0, elevation)
     lanes = sheet.axes(3.6, lanes_in, 1.3, 8.0, elevation)
@@ -37,7 +37,7 @@ def access_figure(
                 band = binned_range(days, values, days_per_bin(span))
                 axes.fill_between(*band, step="post", color=colour(k), alpha=0.6, linewidth=1.0)
             axes.ticklabel_format(axis="y", useOffset=False)
-        # A mask far below would flatten the daily swing that a lone station's reader came to see.
+        # With one station, a mask far below the elevation is left out, because it would flatten the daily variation.
         if name in masks_deg and (len(views) > 1 or elevation_deg.min() - masks_deg[name] < 2 + np.ptp(elevation_deg)):
             elevation.axhline(masks_deg[name], **LIMIT).set_color(BAD if shared else colour(k))
     for k, rows_s in enumerate(spans_s.values()):

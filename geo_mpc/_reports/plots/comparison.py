@@ -40,7 +40,7 @@ def comparison(runs: Mapping[str, tuple[Flight, Mapping[str, Any]]]) -> Figure:
     figure = Plot(figsize=(WIDTH_IN, _PANELS_IN + 0.2 * len(runs) + bars_in), layout="constrained")
     heights = [bars_in - 0.5, 2.2, 2.2] if has_bars else [1, 1]
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
-    delta_v, propellant, *reaches = (dress(figure.add_subplot(grid[row, k])) for row in (-2, -1) for k in (0, 1))
+    delta_v, propellant, *offsets = (dress(figure.add_subplot(grid[row, k])) for row in (-2, -1) for k in (0, 1))
     last_day = max(flight.duration_s for flight in flights) / DAY_S
     for axes, which in ((delta_v, cost.DELTA_V), (propellant, cost.PROPELLANT)):
         for k, flight in enumerate(flights):
@@ -49,8 +49,8 @@ def comparison(runs: Mapping[str, tuple[Flight, Mapping[str, Any]]]) -> Figure:
         axes.set(xlim=(0, last_day), ylabel=cost.COST_LABELS[which])
     same_start = len({flight.scenario.epoch for flight in flights}) == 1
     label = words.days_label(str(flights[0].scenario.epoch)) if same_start else "Days after each run's start"
-    for axes, axis in zip(reaches, (LONGITUDE, LATITUDE), strict=True):
-        _draw_reach(axes, flights, axis, days_per_bin((0, last_day), 100))
+    for axes, axis in zip(offsets, (LONGITUDE, LATITUDE), strict=True):
+        _draw_max_offsets(axes, flights, axis, days_per_bin((0, last_day), 100))
         axes.set(xlim=(0, last_day), xlabel=label)
     if steady:
         _draw_costs(dress(figure.add_subplot(grid[0, :])), list(runs), yearly_kg, "no steady state", _YEARLY_LABEL)
@@ -70,7 +70,7 @@ def _legend_text(label: str, summary: Mapping[str, Any]) -> str:
     return f"{plain(label, 60)}: {flown}; {words.outcome(summary)}"
 
 
-def _draw_reach(axes: Axes, flights: Sequence[Flight], axis: int, bin_days: int) -> None:
+def _draw_max_offsets(axes: Axes, flights: Sequence[Flight], axis: int, bin_days: int) -> None:
     """Each run's largest offset in each bin of days, and its limit."""
     largest_deg = 0.0
     for k, flight in enumerate(flights):
@@ -78,7 +78,7 @@ def _draw_reach(axes: Axes, flights: Sequence[Flight], axis: int, bin_days: int)
         if not len(days):
             continue
         if axis == LONGITUDE:
-            angles_deg[days < due_day(flight)] = 0.0  # As in the verdict: a move is no exit.
+            angles_deg[days < due_day(flight)] = 0.0  # As in the verdict, the move itself is not an exit.
         edges, _, high_deg = binned_range(days, abs(angles_deg), bin_days)
         axes.step(edges, high_deg, where="post", color=colour(k), linewidth=1.2)
         largest_deg = max(largest_deg, high_deg.max())
@@ -99,7 +99,7 @@ def _draw_reach(axes: Axes, flights: Sequence[Flight], axis: int, bin_days: int)
         axes.set_ylim(0, 1.08 * largest_deg or 1)
     name = "Longitude" if axis == LONGITUDE else "Latitude"
     if axis == LONGITUDE and any(flight.scenario.station.longitude_at != "every_instant" for flight in flights):
-        name = "Judged longitude"
+        name = "Checked longitude"
     axes.set_ylabel(f"{name}: largest\noffset in each {period_name(bin_days)} (°)")
 
 

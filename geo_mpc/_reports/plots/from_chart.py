@@ -40,11 +40,11 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "triangle": {"marker": "v", "ms": 9, "mec": "white"},
     "diamond": {"marker": "D", "ms": 7, "mec": "white"},
 }
-_ABOVE_THE_FRAME = 2.6  # Or the frame would hide a brief burn at the start.
+_ABOVE_THE_FRAME = 2.6  # With a lower z-order, the frame would hide a brief burn at the start.
 
 
 def run_figure(chart: Chart, name: str, summary: Mapping[str, Any]) -> Figure:
-    """Headed by the run's name and how it went."""
+    """The chart as a figure, with the run's name and outcome as its heading."""
     note = f"{summary['days']:.5g} days, {summary['delta_v_mps']:.4g} m/s, {summary['propellant_kg']:.4g} kg"
     if estimate := words.estimate_text(summary):
         note += f" (the whole mission: {estimate})"
@@ -86,7 +86,7 @@ def _set_axis(drawn: FigureAxis, axis: Axis) -> None:
     drawn.set_label_text(axis.label)
     drawn.grid(axis.grid)
     if axis.ticks is None:
-        drawn.set_major_locator(MaxNLocator(axis.most_steps, steps=TICK_STEPS))
+        drawn.set_major_locator(MaxNLocator(axis.max_steps, steps=TICK_STEPS))
     else:
         drawn.set_ticks(list(axis.ticks), [literal(text) for text in axis.ticks.values()])
 

@@ -1,4 +1,4 @@
-"""Fixed layouts and time axes. They draw in half the time of self-arranging ones."""
+"""Fixed layouts and time axes. A fixed layout is drawn in half the time of an automatic one."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Sheet:
         bottom = 1 - (self._heading_in + top_in + height_in) / self._height_in
         place = (left_in / WIDTH_IN, bottom, width_in / WIDTH_IN, height_in / self._height_in)
         axes = dress(self.figure.add_axes(place, sharex=sharex))
-        # Left to matplotlib, the label's place costs a second layout of every tick.
+        # If matplotlib placed the label, it would lay out every tick a second time.
         axes.xaxis.set_label_coords(0.5, -_X_LABEL_IN / height_in)
         return axes
 
@@ -52,7 +52,7 @@ def time_axis(flight: Flight, span: Span, *stacked: Axes) -> None:
 
 
 def days_axis(epoch: Epoch, span: Span, *stacked: Axes) -> None:
-    """Days along the bottom of the last of the stacked axes."""
+    """Give the stacked axes a common axis of days, which is numbered only on the last."""
     for axes in stacked:
         axes.set_xlim(span)
         axes.tick_params(labelbottom=axes is stacked[-1])

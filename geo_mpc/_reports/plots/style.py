@@ -1,4 +1,4 @@
-"""The look that all figures share. Nothing here touches pyplot, so no figure outlives its last reference."""
+"""The style that all figures share. Nothing here touches pyplot, so no figure outlives its last reference."""
 
 import io
 import warnings
@@ -28,7 +28,7 @@ class Plot(Figure):
 def png(figure: Figure, dpi: int) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, and stands in full in the tables.
+        # A name in a script that the font lacks is drawn as boxes, but the tables show it correctly.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return image.getvalue()
@@ -41,7 +41,7 @@ def default_style() -> AbstractContextManager[None]:
 
 
 def plain(text: object, longest: int = 100) -> str:
-    """Users' text as matplotlib will show it literally, on one line, and cut in the middle if too long."""
+    """A user's text on one line, shortened if necessary, and escaped so that matplotlib shows it literally."""
     return literal(shortened(text, longest))
 
 

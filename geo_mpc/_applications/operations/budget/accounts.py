@@ -1,4 +1,4 @@
-"""A life's accounts: its station keeping, moves and disposal, and the same by year."""
+"""The propellant of a whole life, for station keeping, moves, extra lines and disposal, in total and by year."""
 
 import math
 from collections.abc import Sequence
@@ -55,7 +55,7 @@ class Accounts:
 
         def by_cause(unit: str, values: Array, east_west_values: Array) -> dict[str, Array]:
             keeping = yearly(values * (entries.purpose == KEEPING))
-            # Two solutions need not burn in the same year, so the part could otherwise pass the whole.
+            # East-west comes from another solution, whose burns may fall in other years, so the total caps it.
             part = np.minimum(yearly(east_west_values, east_west.time_s), keeping)
             part = np.where(np.isclose(part, keeping, rtol=_ROUNDING, atol=0), keeping, part)
             return {

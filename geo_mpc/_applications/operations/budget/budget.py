@@ -47,7 +47,7 @@ def budget(
     """Budget the propellant for a life on station, and for disposal after it.
 
     The first days are flown in closed loop, and the rest are estimated by the planner's long-horizon problem.
-    The budget is what the life needs, whether or not the tank holds it.
+    The budget gives the propellant that the life requires, whether or not the tanks hold that much.
 
     Parameters
     ----------
@@ -64,14 +64,14 @@ def budget(
         m/s a year, and the thruster whose tank and specific impulse it uses. A fourth entry replaces that specific
         impulse, in seconds, as is usual for short pulses.
     stop_north_south_year : float, optional
-        The years after the start from which latitude is free. The summary's ``north_south_stop`` then says how
-        much life that buys.
+        The years after the start from which latitude is free. The summary's ``north_south_stop`` then says by
+        how much that extends the life.
     margin_percent : float, default 0
         A margin on the propellant for the life and the disposal, in per cent.
     residuals_kg : float, default 0
         The propellant that the tank cannot deliver, in kg. Several tanks share it in proportion to their loads.
     progress : callable, optional
-        It is told the fraction that is done.
+        Called with the fraction that is done.
 
     Returns
     -------
@@ -83,7 +83,7 @@ def budget(
     InputError
         If there are no thrusters, a move cannot be made in its days, or an argument cannot be used.
     SolverError
-        If an optimiser gives no sound answer.
+        If an optimiser gives no valid answer.
 
     Examples
     --------
@@ -101,9 +101,9 @@ def budget(
     life = Life(whole, checked_moves(moves, days * DAY_S), stop_s, checked_extras(whole, extras))
     flown_days = _checked_flown_days(life, simulated_days)
     reserves = _checked_reserves(scenario, margin_percent, residuals_kg)
-    flown_s(whole, None)  # Says so if the life runs past the table of the Earth's rotation.
+    flown_s(whole, None)  # This warns if the life extends past the table of the Earth's rotation.
 
-    # Bad input need not wait for the solvers.
+    # These imports are slow, so they come after the input has been checked.
     from geo_mpc._applications.operations.budget.accounts import Accounts
     from geo_mpc._applications.operations.budget.causes import east_west_entries
     from geo_mpc._applications.operations.budget.lifetime import extended, flown_part
@@ -165,7 +165,7 @@ class Budget:
     years : pandas.DataFrame
         A row for each year, as in ``results.csv``.
     ok : bool
-        Whether the box and the rules can be kept, and the tank and thrusters last to the end of the disposal.
+        Whether the box and the rules can be satisfied, and the propellant and thrusters suffice for disposal.
 
     Examples
     --------
@@ -183,7 +183,7 @@ class Budget:
 
     @property
     def ok(self) -> bool:
-        """Whether the box and rules can be kept, and the tank and thrusters last to the end of the disposal."""
+        """Whether the box and the rules can be satisfied, and the propellant and thrusters suffice for disposal."""
         return is_ok(self.summary)
 
     @cached_property
@@ -206,7 +206,7 @@ class Budget:
         return budget_figure(self.scenario, self._columns, self.summary)
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
-        """Write ``results.csv``, the summary, the scenario and the simulated run, whole or not at all.
+        """Write ``results.csv``, the summary, the scenario and the simulated run atomically.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""The east-west part of station keeping: what the same life would take with latitude free."""
+"""The east-west part of station keeping: the propellant that the same life would use with latitude free."""
 
 import dataclasses
 
@@ -24,11 +24,11 @@ from geo_mpc.models._outputs import figure_of_eight_rad
 from geo_mpc.problem._constraints import StateConstraint, state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
 
-_COUPLING = 1e-3  # A thruster with less than this along one axis does nothing for it.
+_COUPLING = 1e-3  # A direction cosine below this is treated as zero.
 
 
 def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: Progress | None) -> Entries:
-    """North-south control is charged with all else, including what it disturbs."""
+    """The rest of station keeping is attributed to north-south control, including the east-west errors it causes."""
     scenario = life.scenario
     kept = Entries.join(estimate.parts)
     if not limits_plane(scenario) or not controls_inclination(scenario.thrusters):
@@ -37,7 +37,7 @@ def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: 
     directions = abs(np.array([thruster.direction_rtn for thruster in scenario.thrusters]))
     in_plane = directions[:, 2] < _COUPLING
     if (in_plane | (directions[:, :2].max(axis=1) < _COUPLING)).all():
-        # The two motions do not touch, so the life with latitude free is this one without its normal burns.
+        # The two motions are decoupled, so the life with latitude free is this one without its normal burns.
         return kept[stopped | in_plane[kept.thruster]]
 
     parts = [kept[stopped]]
@@ -46,11 +46,11 @@ def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: 
     now_s = 0.0
     while now_s < end_s:
         next_s = window_end_s(life, now_s, YEAR_S + BEYOND_S if end_s - now_s < YEAR_S + BEYOND_S else YEAR_S, end_s)
-        seen_s = min(next_s + BEYOND_S, scenario.duration_s)
+        horizon_end_s = min(next_s + BEYOND_S, scenario.duration_s)
         free = latitude_free(window_scenario(life, now_s))
-        offsets[STATE.inclination], constraints = _near_the_real_plane(free, estimate, now_s, seen_s)
+        offsets[STATE.inclination], constraints = _matched_inclination(free, estimate, now_s, horizon_end_s)
         mass_kg = ledger.mass_at_kg(np.array([(now_s + next_s) / 2]))[0]
-        solution = relaxed_solution(free, InitialCondition(now_s, offsets, mass_kg), seen_s, constraints)
+        solution = relaxed_solution(free, InitialCondition(now_s, offsets, mass_kg), horizon_end_s, constraints)
         parts.append(solution_entries(solution, next_s, estimate.calibration))
         lost = min(solution.exits_s().values(), default=np.inf) <= next_s
         offsets = solution.path(np.array([next_s]))[0] * (not lost)
@@ -60,13 +60,14 @@ def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: 
     return Entries.join(parts)
 
 
-def _near_the_real_plane(
+def _matched_inclination(
     free: Scenario, real: Estimate, start_s: float, end_s: float
 ) -> tuple[Array, list[StateConstraint]]:
     """The first inclination and the constraints of one window.
 
-    A figure of eight that the real life lacks is no cost of its slot. So the free plane passes through the real one
-    in the middle of each window, and the box is widened by the little that its figure of eight adds.
+    With latitude free the inclination grows, and its figure of eight would add an east-west cost that the real life
+    does not have. So the free inclination is matched to the real one in the middle of each window, and the box is
+    widened by the small figure of eight that remains.
     """
     middle_s = np.array([(start_s + end_s) / 2])
     first = real.at(np.array([start_s]))[0, STATE.inclination]

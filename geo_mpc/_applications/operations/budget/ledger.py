@@ -1,4 +1,4 @@
-"""Spending over a life: entries of delta-v, which the rocket equation turns into propellant and firing time."""
+"""The ledger of a life: entries of delta-v, which the rocket equation converts to propellant and firing time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -17,7 +17,7 @@ class Entries:
     time_s: Array
     thruster: Array
     delta_v_mps: Array
-    thrust_part: Array
+    thrust_fraction: Array
     starts: Array
     purpose: Array
     isp_fraction: Array
@@ -29,20 +29,20 @@ class Entries:
         time_s: ArrayLike,
         thruster: ArrayLike,
         delta_v_mps: ArrayLike,
-        thrust_part: ArrayLike,
+        thrust_fraction: ArrayLike,
         starts: ArrayLike,
         purpose: int,
         isp_fraction: float = 1.0,
     ) -> "Entries":
         index = np.array(thruster, dtype=int, ndmin=1)
-        return cls(*np.broadcast_arrays(time_s, index, delta_v_mps, thrust_part, starts, purpose, isp_fraction))
+        return cls(*np.broadcast_arrays(time_s, index, delta_v_mps, thrust_fraction, starts, purpose, isp_fraction))
 
     def __getitem__(self, chosen: Array) -> "Entries":
         return Entries(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @classmethod
     def join(cls, parts: Sequence["Entries"]) -> "Entries":
-        """In order of time."""
+        """All the entries of these parts, in order of time."""
         columns = [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)]
         order = np.argsort(columns[0], kind="stable")
         return cls(*(column[order] for column in columns))
@@ -56,7 +56,7 @@ class Ledger:
         self._start_losses_kg = np.array([thruster.start_loss_kg for thruster in scenario.thrusters])
         exhaust_mps = self._exhausts_mps[entries.thruster] * entries.isp_fraction
         thrust_n = np.array([thruster.thrust_n for thruster in scenario.thrusters])[entries.thruster]
-        thrust_n = thrust_n * entries.thrust_part
+        thrust_n = thrust_n * entries.thrust_fraction
         max_on_s = np.array([thruster.longest_on_s for thruster in scenario.thrusters])[entries.thruster]
         exponents = np.cumsum(entries.delta_v_mps / exhaust_mps)
         remaining = np.exp(-exponents)
@@ -70,7 +70,7 @@ class Ledger:
         self.mass_kg = scenario.spacecraft.mass_kg - float(self.propellant_kg.sum())
 
     def mass_at_kg(self, times_s: Array) -> Array:
-        """Before any entry at those times."""
+        """The mass just before each of these times."""
         return self._wet_kg - np.append(0.0, self.used_kg)[np.searchsorted(self.entries.time_s, times_s)]
 
     def share_kg(self, other: Entries) -> Array:

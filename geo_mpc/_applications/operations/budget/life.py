@@ -1,4 +1,4 @@
-"""What a life asks for: its slots, and until when latitude is controlled."""
+"""The definition of a life: its slots, its extra lines, and the time until which latitude is controlled."""
 
 import dataclasses
 import math
@@ -20,7 +20,7 @@ from geo_mpc.models._outputs import figure_of_eight_rad
 
 MAX_YEARS = 30.0
 _MAX_MOVES = 50
-# The tides, the Moon's monthly term and a week's drift take about this much. With less, the cost climbs without bound.
+# The tides, the Moon's monthly term and a week's drift need about this much of the box. With less, the cost diverges.
 _CONTROL_ROOM_RAD = math.radians(0.01)
 
 
@@ -61,12 +61,12 @@ def limits_plane(scenario: Scenario) -> bool:
 
 
 def drifting_plane(scenario: Scenario, start_s: float, end_s: float, first: Array) -> tuple[Array, Array]:
-    """Times, and the inclination vector then if nothing controls it."""
+    """Times, and the uncontrolled inclination vector at each."""
     return natural_inclination(nominal_propagator(scenario), scenario.station.longitude_rad, start_s, end_s, first)
 
 
 def outgrown_at_s(scenario: Scenario, start_s: float, end_s: float, inclination: Array) -> float:
-    """When the figure of eight of a drifting plane leaves too little of the box to control in, or infinity."""
+    """When the figure of eight of an uncontrolled orbit leaves too little of the box for control, or infinity."""
     station = scenario.station
     if station.longitude_at != "every_instant":
         return math.inf
@@ -112,6 +112,6 @@ def checked_moves(moves: Iterable[tuple[float, float, float]], end_s: float) -> 
     for move, next_s in zip(listed, starts_s[1:], strict=True):
         if move.start_s + move.days * DAY_S > next_s:
             raise InputError(
-                f"the move to {move.longitude_deg:g}° runs into the next, or past the end. Start it earlier."
+                f"the move to {move.longitude_deg:g}° overlaps the next, or the end of the life. Start it earlier."
             )
     return listed

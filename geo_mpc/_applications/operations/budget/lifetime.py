@@ -1,4 +1,4 @@
-"""Station keeping over a life: some flown, and the rest estimated by the long-horizon problem."""
+"""Station keeping over a life. The first days are flown, and the long-horizon problem estimates the rest."""
 
 import dataclasses
 import math
@@ -23,10 +23,10 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.closed_loop import Progress
 from geo_mpc.problem._initial_condition import InitialCondition
 
-BEYOND_S = 150 * DAY_S  # Each window looks beyond its end, so that it does not coast there.
+BEYOND_S = 150 * DAY_S  # Each window is solved beyond its end, so that it does not end at the edge of the box.
 _WINDOW_S = 730 * DAY_S
-_LEAST_SAMPLE_S = 90 * DAY_S  # A shorter flight says more about its start than about the controller.
-_LEAST_SAMPLE_MPS = 0.2  # So does one that hardly burns.
+_MIN_SAMPLE_S = 90 * DAY_S  # A shorter flight says more about its start than about the controller.
+_MIN_SAMPLE_MPS = 0.2  # So does a flight with less delta-v than this.
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Estimate:
     offsets: Array
     """The path, at `times_s`."""
     calibration: float | None
-    """The flown propellant over the relaxed solution's, in the flown days, if they are a fair sample."""
+    """The ratio of the flown propellant to the relaxed solution's, if the flown days are a representative sample."""
     exit_s: float = math.inf
     """When even the relaxed solution first leaves the box."""
     outgrown_s: float = math.inf
@@ -63,17 +63,19 @@ def flown_part(run: Run) -> Estimate:
     ]
     time_s, thruster, delta_v_mps, part = np.array(rows).reshape(-1, 4).T
     flown = Entries.of(time_s, thruster, delta_v_mps, part, 1.0, KEEPING)
-    fair = run.summary["in_box"] and _LEAST_SAMPLE_S <= flight.duration_s < scenario.duration_s
+    is_representative = run.summary["in_box"] and _MIN_SAMPLE_S <= flight.duration_s < scenario.duration_s
     offsets = flight.offsets.copy()
     if not run.summary["in_box"] and flight.duration_s < scenario.duration_s:
         offsets[-1] = _back_on_station(scenario, flight.duration_s, offsets[-1])
-    return Estimate((flown,), flight.trajectory.times_s, offsets, _calibration(run, flown) if fair else None)
+    return Estimate(
+        (flown,), flight.trajectory.times_s, offsets, _calibration(run, flown) if is_representative else None
+    )
 
 
 def extended(
     estimate: Estimate, life: Life, run: Run, fixed: Sequence[Entries], end_s: float, progress: Progress | None
 ) -> Estimate:
-    """The estimate carried on to a later time, a window at a time."""
+    """The estimate extended to a later time, one window after another."""
     first_s = estimate.end_s
     while estimate.end_s < end_s:
         estimate = _next_window(estimate, life, run, fixed, end_s)
@@ -89,7 +91,7 @@ def window_end_s(life: Life, now_s: float, length_s: float, end_s: float) -> flo
 
 
 def window_scenario(life: Life, now_s: float) -> Scenario:
-    """A move counts from the stage that it starts in."""
+    """The scenario for a window. A move takes effect from the start of the stage in which it begins."""
     slot = life.at(now_s + USUAL.stage_s - 1).station
     return with_station(life.at(now_s), longitude_deg=slot.longitude_deg)
 
@@ -108,17 +110,17 @@ def _next_window(before: Estimate, life: Life, run: Run, fixed: Sequence[Entries
     scenario = window_scenario(life, now_s)
     stopped = now_s >= life.stop_s
     next_s = window_end_s(life, now_s, _WINDOW_S, end_s)
-    seen_s = min(next_s + BEYOND_S, scenario.duration_s)
+    horizon_end_s = min(next_s + BEYOND_S, scenario.duration_s)
 
     outgrown_s = before.outgrown_s
     fits = fits_figure_of_eight(scenario, offsets[None, STATE.inclination])[0]
     if math.isinf(outgrown_s) and (stopped or not fits or not controls_inclination(working_thrusters(scenario, now_s))):
-        soonest_s = outgrown_at_s(scenario, now_s, seen_s, offsets[STATE.inclination])
+        soonest_s = outgrown_at_s(scenario, now_s, horizon_end_s, offsets[STATE.inclination])
         if soonest_s < now_s + DAY_S:
             outgrown_s = now_s
-        elif soonest_s < seen_s:
-            # To look past it would be to bring north-south control back, so as to keep the figure small.
-            seen_s = soonest_s
+        elif soonest_s < horizon_end_s:
+            # A horizon beyond that time would resume north-south control, in order to keep the figure of eight small.
+            horizon_end_s = soonest_s
             next_s = min(soonest_s, window_end_s(life, now_s, _WINDOW_S + BEYOND_S, end_s))
             outgrown_s = soonest_s if next_s == soonest_s else math.inf
     if outgrown_s <= now_s:
@@ -128,7 +130,7 @@ def _next_window(before: Estimate, life: Life, run: Run, fixed: Sequence[Entries
     if not stopped:
         # Mass matters to radiation pressure and to burn lengths, so take it at the middle of the window.
         mass_kg *= (mass_kg / scenario.spacecraft.mass_kg) ** min((next_s / now_s - 1) / 2, 1.0)
-    solution = relaxed_solution(scenario, InitialCondition(now_s, offsets, mass_kg), seen_s)
+    solution = relaxed_solution(scenario, InitialCondition(now_s, offsets, mass_kg), horizon_end_s)
 
     entries = solution_entries(solution, next_s, before.calibration)
     samples = None if stopped else (next_s - now_s) / run._flight.duration_s
@@ -149,10 +151,13 @@ def _next_window(before: Estimate, life: Life, run: Run, fixed: Sequence[Entries
 
 
 def _back_on_station(scenario: Scenario, time_s: float, offsets: Array) -> Array:
-    """The price of the way back into a lost box is not that of a life on station. A plane that may stay, stays."""
-    most_deg = scenario.station._most_inclination_deg
+    """The state after a free return to the station, because recovery from an exit is not a cost of station keeping.
+
+    The inclination is kept unless it is outside its limit and the thrusters can control it.
+    """
+    max_deg = scenario.station._most_inclination_deg
     inclination = offsets[STATE.inclination]
-    outside = limits_plane(scenario) and np.hypot(*inclination) > 2 * math.tan(math.radians(most_deg) / 2)
+    outside = limits_plane(scenario) and np.hypot(*inclination) > 2 * math.tan(math.radians(max_deg) / 2)
     centred = np.zeros(STATE.size)
     if not (outside and controls_inclination(working_thrusters(scenario, time_s))):
         centred[STATE.inclination] = inclination
@@ -165,17 +170,22 @@ def _calibration(run: Run, flown: Entries) -> float | None:
     end_s = flight.duration_s
     start = dataclasses.replace(InitialCondition.of(scenario), mass_kg=float(flight.trajectory.mass_kg[[0, -1]].mean()))
     solution = relaxed_solution(scenario, start, min(end_s + BEYOND_S, scenario.duration_s))
-    # The two end in different states, and the costates say what the difference is worth.
+    # The flight and the solution end in different states, and the costates convert that difference to delta-v.
     apart_mps = GEO_SPEED_MPS * (flight.offsets[-1] - solution.path(np.array([end_s]))[0])
-    prices = solution.problem.actuators.propellant_weights
-    spent_mps = flown.delta_v_mps @ prices[flown.thruster] + solution.costate(end_s) @ apart_mps
+    weights = solution.problem.actuators.propellant_weights
+    spent_mps = flown.delta_v_mps @ weights[flown.thruster] + solution.costate(end_s) @ apart_mps
     relaxed_mps = solution.spent_mps(end_s=end_s)
-    fair = len(flown.time_s) and min(spent_mps, relaxed_mps) > _LEAST_SAMPLE_MPS
-    return float(spent_mps / relaxed_mps) if fair and not solution.exits_s() and not scenario.burns else None
+    is_representative = len(flown.time_s) and min(spent_mps, relaxed_mps) > _MIN_SAMPLE_MPS
+    return (
+        float(spent_mps / relaxed_mps) if is_representative and not solution.exits_s() and not scenario.burns else None
+    )
 
 
 def _starts(scenario: Scenario, flown: Entries, entries: Entries, samples: float | None) -> Array:
-    """Burns of the sizes that each thruster flew. With `samples`, they are so many times as many as were flown."""
+    """The starts of estimated entries, if each thruster's burns have their flown mean size.
+
+    With `samples`, the total is scaled to that multiple of the number of flown burns.
+    """
     if not len(flown.time_s):
         return entries.starts
     counts = np.bincount(flown.thruster, minlength=len(scenario.thrusters))

@@ -1,4 +1,4 @@
-"""What the moves of a life cost."""
+"""The cost of the moves to other slots during a life."""
 
 import math
 
@@ -21,7 +21,7 @@ from geo_mpc.problem._initial_condition import InitialCondition
 
 
 def move_entries(life: Life) -> list[Entries]:
-    """What each move costs beyond staying, shared among the thrusters that it makes work harder."""
+    """The cost of each move in addition to that of staying, shared among the thrusters whose delta-v it raises."""
     scenario = life.scenario
     costs = np.array([1 / thruster.exhaust_mps for thruster in scenario.thrusters])
     before_deg = scenario.station.longitude_deg
@@ -52,7 +52,7 @@ def move_entries(life: Life) -> list[Entries]:
 
 
 def _at_rest(scenario: Scenario, longitude_deg: float, time_s: float) -> Array:
-    """Offsets with no drift. Zero offsets do drift, and to stop that would be counted as a cost of staying."""
+    """Offsets with no drift. Zero offsets do drift, and stopping that drift would count as a cost of staying."""
     propagator = Propagator(scenario.epoch.shifted(time_s), scenario.forces, scenario.spacecraft.srp_m2)
     longitude_rad = math.radians(longitude_deg)
     state = centred_state(propagator, longitude_rad, scenario.spacecraft.mass_kg)

@@ -1,23 +1,35 @@
-"""The report of a budget, drawn from what its folder holds."""
+"""The report of a budget, which needs only the files in its folder."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from geo_mpc._applications.operations.budget.plot import budget_figure, shows_inclination
-from geo_mpc._applications.operations.budget.summary import is_ok
+from geo_mpc._applications.operations.budget.summary import UNLIKE_A_RUN, is_ok
 from geo_mpc._core.markup import Numeral
 from geo_mpc._reports import facts, inputs, words
 from geo_mpc._reports.plots.style import default_style
-from geo_mpc._reports.report import Links, Part, page, under_headings
+from geo_mpc._reports.report import Links, Listing, Part, page, under_headings
 from geo_mpc._scenario.description import station_text
 from geo_mpc._scenario.scenario import Scenario
 
 Table = Mapping[str, Any]
-_YEARS = "A year's propellant and delta-v leave out the disposal; its mass and tank do not."
+_YEARS = (
+    "The disposal is left out of each year's propellant and delta-v, but not out of the last mass and tank contents."
+)
+_SUMMED_BY_YEAR = (
+    "Delta-v (m/s)",
+    "Propellant (kg)",
+    "North-south (kg)",
+    "East-west (kg)",
+    "Moves (kg)",
+    "Extra lines (kg)",
+)
 _STOP = (
-    "Both lives have the same propellant: the tank's or, with no tank, what the controlled life needs. A life ends "
-    "when only the reserve is left, or when the figure of eight outgrows a box that is held at every instant. Past the "
-    "budget's last year, station keeping goes on at its mean rate. An empty entry is over 30 years past that."
+    "The lives with and without control are compared on the same propellant: that in the tanks or, if none is stated, "
+    "that which the controlled life needs. A life ends when a tank is down to its reserve, or when the figure of eight "
+    "outgrows a box that applies at every instant. After the budget's last year, station keeping continues at its mean "
+    "rate. An empty entry means more than 30 years after that."
 )
 _BY_GEOMETRY = (
     "In this budget a canted thruster is shared between north-south and east-west as the squares of its normal and "
@@ -28,7 +40,7 @@ _BY_GEOMETRY = (
 def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table, links: Links) -> str:
     """`flown` is the summary of the simulated days. A folder from an earlier release lacks some keys."""
     years = under_headings(
-        {**columns, "start_utc": [Numeral(start[:10]) for start in columns["start_utc"]]},
+        {"extra_kg": None, **columns, "start_utc": [Numeral(start[:10]) for start in columns["start_utc"]]},
         year="Year",
         start_utc="From",
         source="Source",
@@ -37,13 +49,15 @@ def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table
         north_south_kg="North-south (kg)",
         east_west_kg="East-west (kg)",
         relocation_kg="Moves (kg)",
+        extra_kg="Extra lines (kg)",
         end_mass_kg="End mass (kg)",
         left_in_tank_kg="In the tank (kg)",
     )
+    years["End mass (kg)"] = [Numeral(f"{mass_kg:.1f}") for mass_kg in columns["end_mass_kg"]]
     if shows_inclination(columns):
         years["End inclination (°)"] = columns["end_inclination_deg"]
-    if summary.get("extras"):
-        years["Extra lines (kg)"] = columns["extra_kg"]
+    if not summary.get("extras"):
+        del years["Extra lines (kg)"]
     for tank in scenario.spacecraft.tanks or ():
         years[f"{tank.name} left (kg)"] = columns[f"left_in_tank_kg.{tank.name}"]
     if not summary["moves"]:
@@ -65,9 +79,9 @@ def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table
             ("", summary["basis"]),
             *_explanations(summary),
             ("By year", budget_figure(scenario, columns, summary, titled=False)),
-            ("", years),
-            ("", _YEARS),
-            ("By thruster, with the disposal", thrusters),
+            ("", _with_total(years, _SUMMED_BY_YEAR)),
+            ("", f"{_YEARS} {UNLIKE_A_RUN}"),
+            ("By thruster, with the disposal", _with_total(thrusters, thrusters)),
             ("The simulated days", simulated),
             *inputs.input_parts(scenario, more),
         ]
@@ -81,22 +95,36 @@ def budget_page(scenario: Scenario, columns: Table, summary: Table, flown: Table
         )
 
 
-def _causes(summary: Table) -> Table:
+def _causes(summary: Table) -> Listing:
     names = {
         "north_south": "North-south",
         "east_west": "East-west",
         "relocation": "Moves",
-        "disposal": f"Disposal, {summary['disposal_height_km']:.0f} km up",
+        "disposal": f"Disposal, {summary['disposal_height_km']:.0f} km above GEO",
     }
     rows = [(name, summary[f"{key}_kg"], summary[f"{key}_mps"]) for key, name in names.items()]
     for line in summary.get("extras", ()):
         rows.insert(-1, (_extra_label(line), line["propellant_kg"], line["delta_v_mps"]))
-    rows.append(("All that is burnt", summary["total_kg"], summary["delta_v_mps"] + summary["disposal_mps"]))
+    totals = [len(rows)]
+    rows.append(("Total used", summary["total_kg"], summary["delta_v_mps"] + summary["disposal_mps"]))
     if "required_kg" in summary:
         rows.append((f"Margin, {summary['margin_percent']:g}%", summary["margin_kg"], None))
         rows.append(("Residuals", summary["residuals_kg"], None))
-        rows.append(("Required in the tank", summary["required_kg"], None))
-    return dict(zip(("Cause", "Propellant (kg)", "Delta-v (m/s)"), map(list, zip(*rows, strict=True)), strict=True))
+        totals.append(len(rows))
+        rows.append(("Total to be loaded", summary["required_kg"], None))
+    columns = zip(("Cause", "Propellant (kg)", "Delta-v (m/s)"), zip(*rows, strict=True), strict=True)
+    return Listing(dict(columns), totals, close=False)
+
+
+def _with_total(table: Table, summed: Collection[str]) -> Listing:
+    """The table with a last row that sums the named columns. The sum of a column that has a gap is left empty."""
+    first, *others = table
+    columns = {first: [*table[first], "Total"]}
+    for heading in others:
+        cells = list(table[heading])
+        total = sum(math.nan if cell is None else cell for cell in cells) if heading in summed else ""
+        columns[heading] = [*cells, total]
+    return Listing(columns, totals=[-1], close=False)
 
 
 def _extra_label(line: Table) -> str:

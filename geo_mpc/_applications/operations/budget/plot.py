@@ -46,13 +46,14 @@ def budget_figure(
     yearly.set_ylim(0, 1.05 * below.max() or 1.0)
     _legend(yearly, bars)
     used_kg = np.append(0.0, np.cumsum(columns["propellant_kg"]))
-    total.plot([*edges, edges[-1]], [*used_kg, summary["total_kg"]], color=colour(0))
+    whole = total.plot([*edges, edges[-1]], [*used_kg, summary["total_kg"]], color=colour(0), label="total")
     flown_years = summary["years"] * summary["simulated_days"] / scenario.mission.days
     marks: list[Any] = [
         total.axvspan(0, flown_years, color=MUTED, alpha=0.15, label="simulated; the rest is estimated")
     ]
     if (tank_kg := scenario.spacecraft.propellant_kg) is not None:
-        marks.append(total.axhline(tank_kg, label="the tank", **LIMIT))
+        marks.append(total.axhline(tank_kg, label="loaded", **LIMIT))
+    marks += whole if scenario.spacecraft.tanks else []
     for k, tank in enumerate(scenario.spacecraft.tanks or (), len(_CAUSES)):
         drawn_kg = tank.propellant_kg - np.append(tank.propellant_kg, columns[f"left_in_tank_kg.{tank.name}"])
         marks += total.plot(edges, drawn_kg, color=colour(k), label=f"{tank.name} (dashed: its load)")

@@ -20,7 +20,13 @@ from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario
 from geo_mpc._scenario.tanks import Supply
 
 _CAUSES = ("north_south", "east_west", "relocation", "disposal", "extra")
-_CANTED = 1.05  # A disposal that takes so many times its raise is explained in the verdict.
+_CANTED = 1.05  # The verdict explains a disposal whose delta-v is more than this multiple of its along-track part.
+UNLIKE_A_RUN = (
+    "A year here usually costs more than a one-year run of the same scenario. A run may end at the edge of the box, "
+    "which saves up to the latitude half-width times the orbital speed, whereas a life can make that saving only once. "
+    "The years also differ from each other, because the mass falls and the Moon's 18.6-year cycle changes the drift of "
+    "the inclination."
+)
 Keys = dict[str, Any]
 
 
@@ -84,7 +90,7 @@ def budget_summary(
     if math.isfinite(estimate.exit_s):
         sentences.append(f"No plan holds the box on {day_utc(scenario, estimate.exit_s)}.")
     if not held:
-        sentences.append("So these figures are not those of a life on station.")
+        sentences.append("These figures therefore do not describe a life on station.")
     thruster_keys = ("propellant_kg", "firing_hours", "starts")
     return summary | {
         "verdict": " ".join(filter(None, sentences)),
@@ -99,7 +105,7 @@ def _date(scenario: Scenario, time_s: float) -> str | None:
 
 
 def _cost_words(summary: Keys) -> str:
-    words = f"{summary['years']:g} years take {summary['propellant_kg']:.5g} kg"
+    words = f"{summary['years']:g} years require {summary['propellant_kg']:.5g} kg"
     if not summary["can_dispose"]:
         words += ". No thruster pushes east for disposal."
     elif summary["disposal_mps"] > _CANTED * summary["disposal_raise_mps"]:
@@ -148,7 +154,7 @@ def _tank(tank: Supply, consumption: Consumption, reserves: Reserves) -> tuple[K
         words += f", and it would be empty on {empty}." if empty else "."
     else:
         words = f"{subject} lasts, with {spare_kg:.4g} kg to spare"
-        words += f"; staying on at the mean rate would empty it about {empty}." if empty else "."
+        words += f"; at the mean rate of use, staying on station would empty it on about {empty}." if empty else "."
     keys = {
         "loaded_kg": tank.propellant_kg,
         "total_kg": consumption.total_kg,
@@ -182,7 +188,7 @@ def _extra_lines(accounts: Accounts) -> list[Keys]:
 
 
 def _stop(accounts: Accounts, controlled: Accounts | None, reserves: Reserves) -> tuple[Keys, str]:
-    """How much later the life ends on the same propellant: the tank's, or else what the controlled life needs."""
+    """How much longer the life is on the same propellant: that in the tanks, or what the controlled life needs."""
     if controlled is None:
         return {"north_south_stop": None}, ""
     life = accounts.life
@@ -213,7 +219,7 @@ def _stop(accounts: Accounts, controlled: Accounts | None, reserves: Reserves) -
     saved_kg = controlled.consumption.total_kg - accounts.consumption.total_kg
     words = f"Stopping north-south control on {day_utc(scenario, life.stop_s)} saves {saved_kg:.4g} kg"
     if controlled_s <= life.stop_s:
-        words += ", but buys no life, as the tank is down to its reserve before then."
+        words += ", but does not extend the life, because a tank is down to its reserve before then."
     elif math.isinf(controlled_s):
         words += f". Even with control, the tank would last over {MAX_YEARS:g} years past the life."
     elif outgrown_s < propellant_s:
@@ -223,6 +229,8 @@ def _stop(accounts: Accounts, controlled: Accounts | None, reserves: Reserves) -
         )
     else:
         words += f", and the same propellant then gives {gain_words(propellant_s)} of life."
+    if len(accounts.by_tank) > 1:
+        words += " Each life ends when its first tank is down to its reserve."
     if math.isfinite(controlled.estimate.exit_s):
         words += f" With control, no plan would hold the box on {day_utc(scenario, controlled.estimate.exit_s)}."
     keys = {
@@ -239,13 +247,13 @@ def _stop(accounts: Accounts, controlled: Accounts | None, reserves: Reserves) -
 
 
 def _basis(flown_days: float, days: float, calibration: float | None) -> str:
-    words = f"Simulated: station keeping in the first {flown_days:.5g} days, in closed loop. Estimated: "
+    words = f"The first {flown_days:.5g} days of station keeping are simulated in closed loop. "
     if flown_days < days:
-        scaled = f"times {calibration:.4f} to match the simulated days" if calibration else "uncalibrated"
-        words += f"the rest, by the planner's linear programme with the full forces ({scaled}); "
+        scaled = f"multiplied by {calibration:.4f} to match the simulated days" if calibration else "uncalibrated"
+        words += f"The rest is estimated by the planner's linear programme with the full forces ({scaled}). "
     return words + (
-        "any moves, by the linear programme; disposal, by the IADC's formula. East-west is what the same life takes "
-        "with latitude free, and north-south is the rest of station keeping."
+        "Any moves are estimated by the linear programme, and the disposal by the IADC's formula. East-west is the "
+        "propellant that the same life would use with latitude free, and north-south is the rest of station keeping."
     )
 
 
@@ -260,7 +268,7 @@ def _disposal_basis(accounts: Accounts, summary: Keys) -> str:
     names = " and ".join(accounts.life.scenario.thrusters[k].name for k in accounts.disposal.thruster)
     return (
         f"{words} Only {summary['disposal_raise_mps'] / summary['disposal_mps']:.1%} of the thrust of {names} is along "
-        f"the track, and the rest cancels round the orbit, so the disposal spends {summary['disposal_mps']:.1f} m/s."
+        f"the track, and the rest cancels over each orbit, so the disposal uses {summary['disposal_mps']:.1f} m/s."
     )
 
 
