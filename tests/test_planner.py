@@ -215,7 +215,7 @@ def test_thrust_ends_with_the_propellant():
     run = geo_mpc.simulate(load("electric", 50, {"spacecraft.propellant_kg": 0.5}))
     assert run.summary["propellant_kg"] == pytest.approx(0.5, abs=1e-6)
     assert run.summary["rules_kept"]
-    assert "the propellant is spent" in run.summary["verdict"]
+    assert "the propellant ran out" in run.summary["verdict"]
 
 
 def test_errors_are_hidden_from_the_controller_and_covered_by_its_margins():

@@ -74,8 +74,8 @@ def aligned(column: Sequence[Any], digits: int = 4) -> list[Any]:
         layout = ""
     elif (decimals := _decimals(column, digits)) <= _MAX_DECIMALS:
         layout = f"z.{decimals}f"
-    elif _decimals([max(abs(value) for value in numbers if math.isfinite(value))], digits) <= _MAX_DECIMALS:
-        layout = f"z.{_MAX_DECIMALS}f"  # The smallest numbers are negligible beside the largest.
+    elif max(abs(value) for value in numbers if math.isfinite(value)) >= 10.0 ** (2 - _MAX_DECIMALS):
+        layout = f"z.{_MAX_DECIMALS}f"  # The largest number still has three digits.
     else:
         layout = ".2e"
     return [Numeral(f"{value:{layout}}") if _is_number(value) else value for value in column]

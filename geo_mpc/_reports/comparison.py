@@ -73,6 +73,9 @@ def comparison_verdict(runs: Runs) -> str:
     sentences = [f"{label}: {_lowered(words.outcome(summaries[label]))}." for label in failing]
     if not failing:
         sentences.append(f"{words.all_runs(len(runs))} stayed inside the box and satisfied all flight rules.")
+    # The sentence on a failing run already has its warnings.
+    successful = [label for label in runs if label not in failing]
+    summaries = {label: summaries[label] for label in successful}
     if overspent := [label for label, summary in summaries.items() if summary.get("overspent")]:
         sentences.append(f"These used far more delta-v than the planner expected: {', '.join(overspent)}.")
     if at_risk := [label for label, summary in summaries.items() if summary.get("risk_exit_utc")]:
@@ -81,7 +84,6 @@ def comparison_verdict(runs: Runs) -> str:
         sentences.append(f"These did not meet the stated risk: {', '.join(risky)}.")
     if unchecked := [label for label, summary in summaries.items() if summary.get("failed_plans")]:
         sentences.append(f"These flew a plan that had failed its check: {', '.join(unchecked)}.")
-    successful = [label for label in runs if label not in failing]
     sentences += _of_steady_states(runs) if steady_state_kg(runs) else _of_missions(runs, successful)
     for label in successful:
         if reason := summaries[label].get(ranking.NO_STEADY_STATE_KEY):

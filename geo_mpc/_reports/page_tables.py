@@ -13,7 +13,7 @@ _NARROW = frozenset(" .,:;-()/'iljtfr°\N{NO-BREAK SPACE}")
 _NARROW_EM = 0.38
 _USUAL_EM = 0.64
 _BOLD_RATIO = 1.11
-_MAX_WORD_EM = 16.0  # A longer word, such as a path or a dotted key, may be broken at any letter.
+_MAX_WORD_EM = 22.0  # A longer word, such as a path, may be broken at any letter.
 Table = dict[str, Any]
 
 

@@ -66,7 +66,7 @@ class Station(Section):
         return math.radians(self.longitude_half_width_deg), math.radians(self.latitude_half_width_deg)
 
     @property
-    def _most_inclination_deg(self) -> float:
+    def _inclination_limit_deg(self) -> float:
         """What the latitude box and the inclination circle allow. It is infinite if latitude is free."""
         return min(self.latitude_half_width_deg, self.max_inclination_deg or math.inf)
 

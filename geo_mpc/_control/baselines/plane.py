@@ -15,7 +15,7 @@ from geo_mpc.models._natural import natural_inclination
 
 def max_inclination_rad(scenario: Scenario) -> float:
     """The inclination that the station allows, which is infinite if the plane is free."""
-    return math.radians(scenario.station._most_inclination_deg)
+    return math.radians(scenario.station._inclination_limit_deg)
 
 
 def expected_plane(

@@ -159,7 +159,7 @@ def draw_vectors(eccentricity: Panel, inclination: Panel, flight: Flight, span: 
     # Eccentricity does not move the daily mean, and only one of its components moves the longitude at the nodes.
     filling_e = station.half_widths_rad[LONGITUDE] / 2 if station.longitude_at == "every_instant" else math.inf
     largest_e = min(filling_e, station.max_eccentricity or math.inf)
-    largest_deg = station._most_inclination_deg
+    largest_deg = station._inclination_limit_deg
     eccentricities = sampled(flight.offsets[:, STATE.eccentricity])
     for panel, name, points, limit, label in (
         (eccentricity, "Eccentricity", 1e4 * eccentricities, 1e4 * largest_e, "e {} (Ω+ω) × 10⁴"),

@@ -57,7 +57,7 @@ def latitude_free(scenario: Scenario) -> Scenario:
 
 
 def limits_plane(scenario: Scenario) -> bool:
-    return math.isfinite(scenario.station._most_inclination_deg)
+    return math.isfinite(scenario.station._inclination_limit_deg)
 
 
 def drifting_plane(scenario: Scenario, start_s: float, end_s: float, first: Array) -> tuple[Array, Array]:

@@ -155,7 +155,7 @@ def _back_on_station(scenario: Scenario, time_s: float, offsets: Array) -> Array
 
     The inclination is kept unless it is outside its limit and the thrusters can control it.
     """
-    max_deg = scenario.station._most_inclination_deg
+    max_deg = scenario.station._inclination_limit_deg
     inclination = offsets[STATE.inclination]
     outside = limits_plane(scenario) and np.hypot(*inclination) > 2 * math.tan(math.radians(max_deg) / 2)
     centred = np.zeros(STATE.size)
