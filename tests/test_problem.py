@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import geo_mpc
-from geo_mpc.problem._chance import NO_IMPULSES, ChanceConstraint, Impulses
+from geo_mpc.problem._chance import NO_IMPULSES, BurnErrors, BurnSpans, ChanceConstraint, Impulses
 from geo_mpc.problem._constraints import state_constraints
 from geo_mpc.problem._limits import Allowance, Blocks, SoftLimits
 from geo_mpc.problem._problem import TerminalCost
@@ -31,22 +31,11 @@ def soft_limits(rng):
 
 
 def chance_constraint(**changes):
-    """One constraint at three sigma, in three blocks, for two thrusters whose burns are never corrected."""
-    zeros = np.zeros((1, 3))
-    chance = ChanceConstraint(
-        sigmas=zeros + 3,
-        navigation_mps=zeros + NAVIGATION_MPS,
-        since_s=zeros,
-        until_s=ENDS_S[None],
-        earlier_s=zeros,
-        corrected_s=zeros,
-        inherited=zeros,
-        offset=np.full((1, 3, 2), OFFSET),
-        growth_ps=np.full((1, 3, 2), GROWTH_PS),
-        parts_mps=np.full((3, 1, 3), 0.1),
-        weights=np.array([1.0, 2.0, 4.0, 8.0])[:, None, None] + zeros,
-    )
-    return replace(chance, **changes)
+    ones = np.ones((1, 3))
+    spans = BurnSpans(0 * ones, ENDS_S[None], 0 * ones, 0 * ones, 0 * ones)
+    execution = BurnErrors(replace(spans, **changes), np.full((1, 3, 2), OFFSET), np.full((1, 3, 2), GROWTH_PS))
+    weights = np.array([1.0, 2.0, 4.0, 8.0])[:, None, None] * ones
+    return ChanceConstraint(3 * ones, NAVIGATION_MPS * ones, execution, np.full((3, 1, 3), 0.1), weights)
 
 
 def burns(*rows):

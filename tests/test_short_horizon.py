@@ -175,7 +175,8 @@ def test_cutting_planes_reach_the_optimum_of_the_second_order_cone():
     # The planes lie inside the cone, and follow it to within the tolerance.
     exact, loose = optimum(1.0), optimum(1 / (1 + chance.TOLERANCE))
     assert loose - 1e-3 < search_of(horizon, problem).relaxed().cost < exact + 1e-3
-    without_burn_errors = replace(chance, offset=0 * chance.offset, growth_ps=0 * chance.growth_ps, tangents={})
+    none = 0 * chance.execution.offset
+    without_burn_errors = replace(chance, execution=replace(chance.execution, offset=none, growth_ps=none), tangents={})
     assert search_of(horizon, replace(problem, chance=without_burn_errors)).relaxed().cost < loose - 1e-2
 
 

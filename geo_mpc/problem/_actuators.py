@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from geo_mpc._core.arrays import Array, within_spans
 from geo_mpc._core.constants import DAY_S
+from geo_mpc._core.records import Records
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
@@ -131,7 +132,7 @@ def simultaneous_firing_limit(scenario: Scenario, thrusters: Sequence[Thruster])
 
 
 @dataclass(frozen=True)
-class ControlIntervals:
+class ControlIntervals(Records):
     """Spans over which one thruster's delta-v is spread evenly, by thruster and then by time."""
 
     thruster: Array
@@ -159,12 +160,6 @@ class ControlIntervals:
         owners = owners.astype(int)
         step = np.searchsorted(grid_s, (start_s + end_s) / 2) - 1
         return cls(owners, step, start_s, end_s, accelerations_mps2[owners])
-
-    def __len__(self) -> int:
-        return len(self.step)
-
-    def __getitem__(self, chosen: Array) -> "ControlIntervals":
-        return ControlIntervals(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @property
     def length_s(self) -> Array:

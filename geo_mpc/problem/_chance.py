@@ -17,24 +17,19 @@ from typing import ClassVar
 import numpy as np
 
 from geo_mpc._core.arrays import Array, ranges
+from geo_mpc._core.records import Records
 from geo_mpc._core.solvers.terms import Terms
 
 Tangent = tuple[float, ...]  # A cell, and then the components of u.
 
 
 @dataclass(frozen=True)
-class Impulses:
+class Impulses(Records):
     """Burns as the chance constraint and the allowance see them."""
 
     thruster: Array
     time_s: Array
     delta_v_mps: Array
-
-    def __getitem__(self, chosen: Array) -> "Impulses":
-        return Impulses(self.thruster[chosen], self.time_s[chosen], self.delta_v_mps[chosen])
-
-    def __add__(self, other: "Impulses") -> "Impulses":
-        return Impulses(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def scaled(self, amounts: Array) -> "Impulses":
         """Those of them that are left when each is multiplied by its amount."""
@@ -46,12 +41,9 @@ NO_IMPULSES = Impulses(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True)
-class ChanceConstraint:
-    """Its arrays are by constraint and block, and `offset` and `growth_ps` are then by thruster."""
+class BurnSpans:
+    """Which burns count in each cell. The arrays are by constraint and block."""
 
-    sigmas: Array
-    """z, the number of standard deviations that must fit inside the limit."""
-    navigation_mps: Array
     since_s: Array
     """Burns from this time on are not yet corrected."""
     until_s: Array
@@ -59,8 +51,45 @@ class ChanceConstraint:
     """Burns from this time to `since_s` were corrected at `corrected_s`, and the part `inherited` is left."""
     corrected_s: Array
     inherited: Array
+
+
+@dataclass(frozen=True)
+class BurnErrors:
+    """The σ_k of each cell, as linear functions of the burns. The arrays are by constraint, block and thruster."""
+
+    spans: BurnSpans
     offset: Array
     growth_ps: Array
+
+    def deviations_mps(self, burns: Impulses) -> Array:
+        """Each σ_k, by constraint, block and thruster."""
+        cell, burn, sigma = self.pairs(np.arange(self.spans.since_s.size), burns)
+        place = cell * self.offset.shape[-1] + burns.thruster[burn]
+        return np.bincount(place, sigma * burns.delta_v_mps[burn], self.offset.size).reshape(self.offset.shape)
+
+    def pairs(self, cells: Array, burns: Impulses) -> tuple[Array, Array, Array]:
+        """Each of some cells with each burn that is uncorrected there, and the σ that 1 m/s of that burn gives."""
+        spans = self.spans
+        order = np.argsort(burns.time_s)
+        edges_s = [spans.earlier_s.take(cells), spans.until_s.take(cells)]
+        place, rank = ranges(*np.searchsorted(burns.time_s[order], edges_s))
+        burn = order[rank]
+        cell = cells[place]
+        is_corrected = burns.time_s[burn] < spans.since_s.take(cell)
+        elapsed_s = np.where(is_corrected, spans.corrected_s.take(cell), spans.until_s.take(cell)) - burns.time_s[burn]
+        own = cell * self.offset.shape[-1] + burns.thruster[burn]
+        sigma = np.hypot(self.offset.take(own), self.growth_ps.take(own) * elapsed_s)
+        return place, burn, np.where(is_corrected, spans.inherited.take(cell) * sigma, sigma)
+
+
+@dataclass(frozen=True)
+class ChanceConstraint:
+    """Its arrays are by constraint and block."""
+
+    sigmas: Array
+    """z, the number of standard deviations that must fit inside the limit."""
+    navigation_mps: Array
+    execution: BurnErrors
     parts_mps: Array
     """The margin z σ is given up in parts, from the outside in. These are the sizes of all but the innermost."""
     weights: Array
@@ -89,10 +118,7 @@ class ChanceConstraint:
 
     def components_mps(self, burns: Impulses) -> Array:
         """σ_navigation and then each σ_k, by constraint and block."""
-        cell, burn, sigma = self._pairs(np.arange(self.sigmas.size), burns.thruster, burns.time_s)
-        place = cell * self.offset.shape[-1] + burns.thruster[burn]
-        execution_mps = np.bincount(place, sigma * burns.delta_v_mps[burn], self.offset.size)
-        return np.concatenate([self.navigation_mps[..., None], execution_mps.reshape(self.offset.shape)], axis=-1)
+        return np.concatenate([self.navigation_mps[..., None], self.execution.deviations_mps(burns)], axis=-1)
 
     def margin_mps(self, burns: Impulses) -> Array:
         """z σ, by constraint and block."""
@@ -119,11 +145,11 @@ class ChanceConstraint:
         `inputs` has the burn that one unit of each of a programme's first variables adds, and `base` has the burns
         when all are zero. `variables` holds the indices of this constraint's own.
         """
-        table = np.array(tangents).reshape(-1, 2 + self.offset.shape[-1])
+        table = np.array(tangents).reshape(-1, 2 + self.execution.offset.shape[-1])
         cells = table[:, 0].astype(int)
         lengths = np.maximum(np.linalg.norm(table[:, 1:], axis=1, keepdims=True), 1e-12)
         directions = table[:, 1:] / lengths * self.sigmas.ravel()[cells, None]
-        row, burn, sigma = self._pairs(cells, inputs.thruster, inputs.time_s)
+        row, burn, sigma = self.execution.pairs(cells, inputs)
         coefficients = directions[row, 1 + inputs.thruster[burn]] * sigma * inputs.delta_v_mps[burn]
         kept = abs(coefficients) > 1e-4
         own = variables.reshape(len(variables), -1)[:, cells]
@@ -133,17 +159,3 @@ class ChanceConstraint:
             np.append(coefficients[kept], -np.ones(own.shape)),
         )
         return terms, -np.vecdot(directions, self.components_mps(base).reshape(self.sigmas.size, -1)[cells])
-
-    def _pairs(self, cells: Array, thruster: Array, times_s: Array) -> tuple[Array, Array, Array]:
-        """Each of some cells with each burn that is uncorrected there, and the σ that 1 m/s of that burn gives."""
-        order = np.argsort(times_s)
-        place, rank = ranges(
-            *np.searchsorted(times_s[order], [self.earlier_s.ravel()[cells], self.until_s.ravel()[cells]])
-        )
-        burn = order[rank]
-        cell = cells[place]
-        is_corrected = times_s[burn] < self.since_s.ravel()[cell]
-        elapsed_s = np.where(is_corrected, self.corrected_s.ravel()[cell], self.until_s.ravel()[cell]) - times_s[burn]
-        own = cell * self.offset.shape[-1] + thruster[burn]
-        sigma = np.hypot(self.offset.ravel()[own], self.growth_ps.ravel()[own] * elapsed_s)
-        return place, burn, np.where(is_corrected, self.inherited.ravel()[cell] * sigma, sigma)

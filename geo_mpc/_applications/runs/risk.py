@@ -64,8 +64,9 @@ def closed_loop_risks(flight: Flight, factory: ControllerFactory, reference: For
         for forecast, next_plan_s in zip(forecasts, next_plans_s, strict=True):
             spans += span_risks(*forecast, end_s, next_plan_s)
         if find_excursions(nominal):
-            # No plan foresees an unannounced failure, so the flight itself is analysed too.
-            spans += span_risks(*nominal.forecast(state_constraints(scenario), scenario.thrusters))
+            # No plan foresees an unannounced failure, so the analysis of the flight itself may show a higher risk.
+            flown = list(span_risks(*nominal.forecast(state_constraints(scenario), scenario.thrusters)))
+            spans = max(spans, flown, key=exit_probability)
     names = [constraint.name for constraint in state_constraints(scenario)]
     return [span for span in spans if span.constraint.name in names]
 

@@ -83,7 +83,6 @@ class Mpc:
                     plan = unconfined
             if not (failed := horizon.check(plan.schedule.states_mps, plan.burns, until_s)):
                 break
-        self.manager.note_plan(horizon.timing.end_s, plan.schedule.states_mps[-1])
         self._plan = plan if np.isfinite(review_s) else None
         if self.forecasts is not None:
             self.forecasts.append(horizon.forecast(plan.schedule.states_mps, plan.burns))

@@ -1,6 +1,6 @@
 """How far inside its limits the planner aims: for model error, for the next plan, and for the stated errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from geo_mpc._control.navigation.dispersion import CovarianceAnalysis, missed_fr
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS
 from geo_mpc.problem._actuators import Actuators
-from geo_mpc.problem._chance import ChanceConstraint
+from geo_mpc.problem._chance import BurnErrors, ChanceConstraint
 from geo_mpc.problem._constraints import EAST_WEST
 from geo_mpc.problem._limits import Blocks
 from geo_mpc.problem._problem import ConstraintRows
@@ -41,7 +41,7 @@ def margins(
     scenario = actuators.scenario
     radius_mps = blocks.smallest(rows.radius_mps)
     model_mps = options.model_margin_fraction * radius_mps + options.model_margin_m * EARTH_RATE_RADPS
-    model_mps = np.minimum(model_mps, radius_mps / 10)
+    model_mps = np.minimum(model_mps, radius_mps / 10)  # A limit of a few metres must still leave some room.
     model_mps[:, 0] /= 2  # The model's error has not built up yet, and thrust can do little about the first block.
     weights = np.full(radius_mps.shape, options.margin_weight * actuators.penalty_unit(rows.nodes_s))
     if scenario.controller.margin is not None:
@@ -65,45 +65,28 @@ def margins(
 def _chance_constraint(
     analysis: CovarianceAnalysis, blocks: Blocks, actuators: Actuators, weights: Array, options: PlannerOptions
 ) -> ChanceConstraint:
-    spans = analysis.spans
-    first = blocks.first_nodes
     rows = analysis.rows
     expected = actuators.impulses(analysis.burns)
     sigmas = analysis.sigmas[:, None] * blocks.largest(rows.applies)
-    gains, drift_gains_ps = analysis.impulse_gains(blocks.last_nodes)
-
-    def cone(thrust_variances: Array, navigation_mps: Array) -> ChanceConstraint:
-        return ChanceConstraint(
-            sigmas=sigmas,
-            navigation_mps=navigation_mps,
-            since_s=spans.since_s[:, first],
-            earlier_s=np.where(spans.inherited, spans.before(spans.since_s), spans.since_s)[:, first],
-            corrected_s=rows.nodes_s[spans.inherited_from[:, first]],
-            inherited=spans.inherited[:, first],
-            until_s=np.broadcast_to(rows.nodes_s[blocks.last_nodes], sigmas.shape).copy(),
-            offset=np.sqrt(np.vecdot(thrust_variances, gains[:, :, None] ** 2)),
-            growth_ps=np.sqrt(np.vecdot(thrust_variances, drift_gains_ps[:, :, None] ** 2)),
-            parts_mps=np.zeros(0),
-            weights=np.zeros(0),
-        )
+    spans = analysis.uncorrected_burns(blocks)
 
     # Missed burns count as an error of gain, so large that z σ is the part of the thrust that may be missed. A miss
     # that would carry the satellite out from the very centre gets no margin, because no margin would help.
-    whole_loss = cone(actuators.directions**2, np.zeros(sigmas.shape))
-    effects_mps = np.linalg.norm(whole_loss.components_mps(expected), axis=-1)
-    effects = (effects_mps / blocks.smallest(rows.radius_mps) * (sigmas > 0)).max(axis=1) + 1e-9
+    whole = actuators.directions[:, :, None] * actuators.directions[:, None]
+    lost_mps = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, whole)).deviations_mps(expected)
+    effects = (np.linalg.norm(lost_mps, axis=-1) / blocks.smallest(rows.radius_mps) * (sigmas > 0)).max(axis=1) + 1e-9
     missed = missed_fraction(analysis, actuators.thrusters)
     missed = np.minimum(missed, options.max_margin_fraction / effects) * (missed * effects < 1)
-    missed_variances = ((missed / analysis.sigmas)[:, None, None, None] * actuators.directions) ** 2
+    covariances = analysis.thrust_covariances(blocks.first_nodes, actuators.thrusters)
+    covariances += np.multiply.outer((missed / analysis.sigmas) ** 2, whole)[:, None]
+    execution = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, covariances))
 
-    variances = analysis.thrust_variances(blocks.first_nodes, actuators.thrusters) + missed_variances
-    chance = cone(variances, analysis.navigation_mps(blocks))
-    committed_mps = np.linalg.norm(chance.components_mps(actuators.impulses(analysis.committed)), axis=-1)
-    chance = replace(chance, navigation_mps=committed_mps)
+    committed_mps = np.linalg.norm(execution.deviations_mps(actuators.impulses(analysis.committed)), axis=-1)
+    known_mps = np.hypot(analysis.navigation_mps(blocks), committed_mps)
+    margin_mps = sigmas * np.hypot(known_mps, np.linalg.norm(execution.deviations_mps(expected), axis=-1))
 
     # Probability depends on the slack over σ, so 1 m/s weighs more where σ is smaller, by up to the ratio of the parts.
-    margin_mps = chance.margin_mps(expected)
     ratios = np.array(options.risk_ratios)
-    narrowness = np.minimum(margin_mps.max(axis=1, keepdims=True) / np.maximum(margin_mps, 1e-9), ratios[-2])
+    narrowness = np.clip(margin_mps.max(axis=1, keepdims=True) / np.maximum(margin_mps, 1e-9), 1.0, ratios[-2])
     parts_mps = np.tile(margin_mps / len(ratios), (len(ratios) - 1, 1, 1))
-    return replace(chance, parts_mps=parts_mps, weights=ratios[:, None, None] * weights * np.maximum(narrowness, 1.0))
+    return ChanceConstraint(sigmas, known_mps, execution, parts_mps, ratios[:, None, None] * weights * narrowness)

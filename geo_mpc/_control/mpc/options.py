@@ -54,8 +54,6 @@ class PlannerOptions:
     """For a reference that will soon be replaced. A longer one would cost time, and a runaway drift defeats PIQP."""
     used_fraction: float = 0.7
     """Of a reference that ends before the mission does. In the rest, it coasts to the edge of the box."""
-    tracking_fraction: float = 0.3
-    """Of a limit, or of `narrow_mps` if that is larger. Further from the reference, its costates no longer hold."""
     max_linearisations: int = 3
     """Each one squares the relative error, so a third is needed only for a long relocation."""
     linear_range: float = 0.003

@@ -19,7 +19,7 @@ from statistics import NormalDist
 import numpy as np
 
 from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update
-from geo_mpc._control.navigation.filter_state import THRUST, FilterState, estimate_covariance
+from geo_mpc._control.navigation.filter_state import THRUST, FilterState, estimate_covariance, thrust_vector
 from geo_mpc._core.arrays import Array, grid_between, interpolate_rows, intersect_spans, merge_spans, overlap
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S, YEAR_S
 from geo_mpc._physics.state import STATE
@@ -32,6 +32,7 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import open_spans
 from geo_mpc.models._model import LinearDynamics
+from geo_mpc.problem._chance import BurnSpans
 from geo_mpc.problem._constraints import EAST_WEST, THRUST_AXES
 from geo_mpc.problem._limits import Blocks
 from geo_mpc.problem._problem import ConstraintRows
@@ -152,21 +153,41 @@ class CovarianceAnalysis:
         by_node_mps = interpolate_rows(self.rows.nodes_s, self.rows.nodes_s[nodes], deviations_mps.T).T
         return blocks.largest(self.spans.with_inherited(by_node_mps))
 
-    def thrust_variances(self, nodes: Array, thrusters: Sequence[Thruster]) -> Array:
-        """Of a burn of 1 m/s, by constraint, node, thruster and RTN axis: its calibration error and its noise."""
-        calibration = self._covariances.diagonal(axis1=1, axis2=2)[:, THRUST].reshape(len(self._covariances), -1, 3)
-        noise = execution_sizes(self.scenario.errors, self.scenario.thrusters, "thrust_noise")
-        variances = calibration + (noise[:, None] * self.filter_state.thrust_vectors) ** 2
-        names = [thruster.name for thruster in self.scenario.thrusters]
-        return variances[:, [names.index(thruster.name) for thruster in thrusters]][self._estimate[:, nodes]]
+    def thrust_covariances(self, nodes: Array, thrusters: Sequence[Thruster]) -> Array:
+        """Of a burn of 1 m/s in RTN, by constraint, node and thruster: its calibration error and its noise."""
+        index = {thruster.name: k for k, thruster in enumerate(self.scenario.thrusters)}
+        own = [index[thruster.name] for thruster in thrusters]
+        calibration = np.stack([self._covariances[:, thrust_vector(k), thrust_vector(k)] for k in own], axis=1)
+        noise = execution_sizes(self.scenario.errors, thrusters, "thrust_noise")
+        vectors = noise[:, None] * self.filter_state.thrust_vectors[own]
+        return (calibration + vectors[:, :, None] * vectors[:, None])[self._estimate[:, nodes]]
 
-    def impulse_gains(self, nodes: Array) -> tuple[Array, Array]:
-        """By constraint, node and RTN axis: the effect of 1 m/s at its worst place in the orbit, and the drift rate."""
+    def burn_deviations(self, nodes: Array, covariances: Array) -> tuple[Array, Array]:
+        """By constraint, node and thruster: the σ that a burn with such a covariance causes, and its growth in 1 s.
+
+        Each is for the burn's worst place in the orbit.
+        """
         responses = self.model.impulse_response(np.linspace(0, 2 * np.pi, 12, endpoint=False), 0.0, np.zeros(2))
         G = self.rows.G[:, nodes, None]
-        effects = [GEO_SPEED_MPS * gradients @ responses for gradients in (G, self.model.adjoint(G, 1.0) - G)]
-        gains, drift_gains_ps = np.linalg.norm(effects, axis=-2).max(axis=-2)
-        return gains, drift_gains_ps
+        effects = GEO_SPEED_MPS * np.array([G, self.model.adjoint(G, 1.0) - G]) @ responses
+        # The variance is the trace of  E P Eᵀ,  which is the sum of the elements of  (Eᵀ E) ∘ P.
+        squares = (effects.mT @ effects).reshape(*effects.shape[:-2], 9)
+        variances = squares @ covariances.reshape(*covariances.shape[:-2], 9).mT
+        offset, growth_ps = np.sqrt(variances.max(axis=-2).clip(0.0))
+        return offset, growth_ps
+
+    def uncorrected_burns(self, blocks: Blocks) -> BurnSpans:
+        """Which burns each block of each constraint has to allow for."""
+        spans = self.spans
+        nodes_s = self.rows.nodes_s
+        first = blocks.first_nodes
+        return BurnSpans(
+            since_s=spans.since_s[:, first],
+            until_s=np.tile(nodes_s[blocks.last_nodes], (len(spans.since_s), 1)),
+            earlier_s=np.where(spans.inherited, spans.before(spans.since_s), spans.since_s)[:, first],
+            corrected_s=nodes_s[spans.inherited_from[:, first]],
+            inherited=spans.inherited[:, first],
+        )
 
     def _filtered(self, estimates_s: Array, R: Array) -> Array:
         """The filter's covariance after each estimate."""

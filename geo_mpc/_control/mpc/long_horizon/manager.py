@@ -26,7 +26,7 @@ from geo_mpc.problem._problem import ConstraintRows
 
 
 class ReferenceManager:
-    """A reference is replaced when it expires, when a thruster changes, or when the tracking error grows too large.
+    """A reference is replaced when it expires, when a thruster changes, or when the satellite has left its limits.
 
     Those of the first two kinds are called baselines. They hardly depend on which errors are drawn, so they are the
     planner's prediction of the mission.
@@ -44,7 +44,6 @@ class ReferenceManager:
         self._status: object = None
         self._baseline: RelaxedSolution | None = None
         self._expected_mps = 0.0
-        self._end_error_mps = np.zeros(STATE.size)
         self.expires_s = -np.inf
         self.foresaw_exit = False
         """Whether the first reference already left the box."""
@@ -69,7 +68,7 @@ class ReferenceManager:
                 lookahead_s = min(lookahead_s, options.short_lookahead_s)
             until_s = min(now_s + options.allowance_span_s, max(self.expires_s, needed_s))
             if until_s <= last.end_s:
-                inherited = last.solution.allowances(actuators, now_s, until_s, situation.offsets, options)
+                inherited = last.solution.allowances(actuators, now_s, until_s, situation.offsets)
 
         if now_s == 0 and self._shares_first:
             unnamed = replace(self._scenario, name="")
@@ -82,34 +81,21 @@ class ReferenceManager:
             self._set_baseline(reference, now_s)
         self.reference = reference
         self._status = actuator_status(situation)
-        self._end_error_mps = np.zeros(STATE.size)
         to_the_end = reference.end_s == self._scenario.duration_s
         self.expires_s = reference.end_s if to_the_end else now_s + options.used_fraction * (reference.end_s - now_s)
         return reference
 
-    def note_plan(self, time_s: float, planned_mps: Array) -> None:
-        """Note how far from the reference the latest plan ends."""
-        self._end_error_mps = self.reference.solution.error_mps(time_s, planned_mps / GEO_SPEED_MPS)
-
     def is_tracked(self, time_s: float, offsets: Array) -> bool:
-        """Whether the satellite is within the reference's limits, and near enough to it for its costates to hold."""
+        """Whether the satellite is within the reference's limits, and near the path of its linearisation."""
         options = self._options
         model = self.reference.solution.problem.model
         now_s = np.array([time_s - 1.0, time_s])
         rows = ConstraintRows.on_grid(model, self._constraints, now_s, path_through(now_s, np.array([offsets] * 2)))
         limit_mps = rows.radius_mps[:, -1] + self.reference.relaxation_at(now_s)[:, -1]
         distances_mps = rows.distances_mps(GEO_SPEED_MPS * np.tile(offsets, (len(rows.nodes_s), 1)))[:, -1]
-        # An error matters only if it is there now and the latest plan does not remove it.
-        error_mps = np.array([self.reference.solution.error_mps(time_s, offsets), self._end_error_mps])
-        along_mps = 2 * np.linalg.norm(error_mps[:, STATE.eccentricity], axis=1).min()
-        across_mps = np.linalg.norm(error_mps[:, STATE.inclination], axis=1).min()
-        errors_mps = [
-            along_mps * c.is_on_longitude + across_mps * (c.signal_names == ("latitude",)) for c in self._constraints
-        ]
         linearisation_error_rad = (offsets - model.reference(now_s)[-1])[STATE.mean_longitude]
         return bool(
             (distances_mps <= (1 + options.reserve_fraction) * limit_mps).all()
-            and (errors_mps <= options.tracking_fraction * np.maximum(limit_mps, options.narrow_mps)).all()
             and abs(linearisation_error_rad) <= 4 * near_longitude_rad(self._scenario, options)
         )
 

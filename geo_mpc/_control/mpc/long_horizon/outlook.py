@@ -70,7 +70,7 @@ def _from(
     sample_end_s = reference.end_s
     if reference.end_s < scenario.duration_s:
         # The sample leaves out the last months, in which the reference coasts to the edge of the box.
-        sample_end_s = now_s + (1 + reference.options.used_fraction) / 2 * (reference.end_s - now_s)
+        sample_end_s = now_s + (1 + solution.options.used_fraction) / 2 * (reference.end_s - now_s)
     sample_end_s = min(sample_end_s, until_s)
     # While there is another tank to carry on with, a tank that runs out is like a failure of its thrusters.
     several_kg = left_kg if len(left_kg) > 1 else {}

@@ -39,7 +39,6 @@ class Reference:
     """The covariance analysis about it, if the stated errors are so small that it did not have to allow for them."""
     is_narrow: bool
     """Whether motion within a day decides the cost."""
-    options: PlannerOptions
 
     @property
     def end_s(self) -> float:
@@ -133,10 +132,8 @@ def _solved(
     kept_margin = np.ones(solution.violation_mps.shape)
     if errors and not forecast:
         solution, kept_margin = errors.solve(solution.problem.intervals)
-    is_narrow = horizon.resolution is FINE
-    return Reference(
-        solution, cycle.burn_days(period_days), period_days, kept_margin, forecast, is_narrow, horizon.options
-    )
+    burn_days = cycle.burn_days(period_days)
+    return Reference(solution, burn_days, period_days, kept_margin, forecast, horizon.resolution is FINE)
 
 
 def _with_least_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedSolution) -> RelaxedSolution:

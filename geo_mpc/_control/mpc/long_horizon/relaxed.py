@@ -108,6 +108,7 @@ class LongHorizon:
     def solve(self, problem: ControlProblem) -> RelaxedSolution:
         """The duty rows and the chance constraint's planes slow the solver, so they are added only if violated."""
         stages_s = self._stages_s(problem.intervals)
+        # A smaller violation is within the error of the linear model, so it is not known to be one.
         tolerance_mps = self.options.model_margin_fraction * self.blocks.smallest(self.rows.radius_mps)
         for _ in range(2):  # One round of new rows leaves less error than the short horizon makes up.
             form = SparseForm(problem, stages_s, self._needs_duty)
@@ -122,6 +123,7 @@ class LongHorizon:
                 form.costates(found),
                 float(form.programme.cost @ found.x),
                 violation_mps * (violation_mps > tolerance_mps),
+                self.options,
             )
             lacks_duty = not (self._needs_duty or self.resolution.optimistic) and solution.exceeds_duty()
             self._needs_duty |= lacks_duty

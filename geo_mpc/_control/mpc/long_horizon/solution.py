@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_mpc._control.mpc.lexicographic import allowances
-from geo_mpc._control.mpc.options import OPTIONS, PlannerOptions
+from geo_mpc._control.mpc.options import PlannerOptions
 from geo_mpc._core.arrays import Array, interpolate_rows
 from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._scenario.burns import Burn
@@ -33,6 +33,7 @@ class RelaxedSolution:
     cost: float
     violation_mps: Array
     """By constraint and block: how far it is beyond the problem's limits, which may have been relaxed."""
+    options: PlannerOptions
 
     @property
     def nodes_s(self) -> Array:
@@ -55,7 +56,7 @@ class RelaxedSolution:
         # The programme sees a circle as a polygon, whose corners are no violation.
         paid_mps = limits.limit_mps + limits.blocks.by_node(self.violation_mps)
         outside_mps = np.minimum(rows.distances_mps(self.states_mps), paid_mps) - rows.radius_mps
-        return outside_mps * (outside_mps > OPTIONS.model_margin_fraction * rows.radius_mps)
+        return outside_mps * (outside_mps > self.options.model_margin_fraction * rows.radius_mps)
 
     def exhausts(self, allowances: Sequence[Allowance]) -> bool:
         """Whether it uses all of any of these, to the solver's tolerance."""
@@ -76,16 +77,14 @@ class RelaxedSolution:
             return np.zeros(self.violation_mps.shape)
         margin_mps = self.problem.chance.margin_mps(self.impulses)
         shortfall_mps = (margin_mps - np.maximum(self.clearance_mps(), modelled_mps)) * (margin_mps > 0)
-        reserve_mps = OPTIONS.reserve_fraction * limits.blocks.smallest(limits.limit_mps)
-        return shortfall_mps * (shortfall_mps > reserve_mps + (OPTIONS.relaxation_ratio - 1) * margin_mps)
+        reserve_mps = self.options.reserve_fraction * limits.blocks.smallest(limits.limit_mps)
+        return shortfall_mps * (shortfall_mps > reserve_mps + (self.options.relaxation_ratio - 1) * margin_mps)
 
-    def allowances(
-        self, actuators: Actuators, start_s: float, end_s: float, offsets: Array, options: PlannerOptions
-    ) -> list[Allowance]:
+    def allowances(self, actuators: Actuators, start_s: float, end_s: float, offsets: Array) -> list[Allowance]:
         """For a plan between two times that follows this solution, from a state that may be off it."""
         expected_mps = self.by_thruster_mps(start_s, end_s)
         error_mps = self.error_mps(start_s, offsets)
-        return allowances(actuators, np.array([[start_s, end_s]]), expected_mps, error_mps, options)
+        return allowances(actuators, np.array([[start_s, end_s]]), expected_mps, error_mps, self.options)
 
     def exits_s(self) -> dict[str, float]:
         """For each constraint that even this solution violates, when it first does."""

@@ -40,8 +40,9 @@ class MarginForErrors:
             # Small daily burns disperse about as much however they are arranged, and their planes would make the
             # programme dense. So σ is held at the draft's here, and only the short horizon lets it vary.
             deviations_mps = np.linalg.norm(chance.components_mps(draft.impulses), axis=-1)
-            none = np.zeros(chance.offset.shape)
-            self._chance = replace(chance, navigation_mps=deviations_mps, offset=none, growth_ps=none)
+            none = 0 * chance.execution.offset
+            execution = replace(chance.execution, offset=none, growth_ps=none)
+            self._chance = replace(chance, navigation_mps=deviations_mps, execution=execution)
         limits = replace(
             draft.problem.limits, margin_weights=np.minimum(draft.problem.limits.margin_weights, own.weights)
         )

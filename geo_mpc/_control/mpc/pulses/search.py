@@ -10,7 +10,7 @@ from geo_mpc._control.mpc.lexicographic import minimise_violation
 from geo_mpc._control.mpc.options import PlannerOptions
 from geo_mpc._control.mpc.pulses.placement import Pulse, Scheduler
 from geo_mpc._control.mpc.pulses.refinement import Schedule, SwitchingStep
-from geo_mpc._control.mpc.pulses.selection import eliminate, enforce_long_off_times, near, open_to
+from geo_mpc._control.mpc.pulses.selection import eliminate, near, open_to
 from geo_mpc._control.mpc.short_horizon.condensed import Cut, Inputs
 from geo_mpc._control.mpc.short_horizon.prediction import Prediction
 from geo_mpc._control.timetable import Timetable
@@ -81,8 +81,7 @@ class PulseSearch:
         if not self._has_pulses(relaxed):
             return relaxed
         self._useful = step.reduced_costs() < self._options.max_reduced_cost * self._inputs.cost
-        relaxed, allowed = enforce_long_off_times(step, self.scheduler, relaxed, self._control_end_s)
-        self._useful = allowed & (self._useful | (relaxed.delta_v_mps > 0))
+        self._useful |= relaxed.delta_v_mps > 0
         if self.problem.actuators.start_costs.any():
             relaxed = eliminate(self._step(self._useful & self._open_to(relaxed)), self.scheduler, self._control_end_s)
             self._useful &= self._open_to(relaxed)

@@ -1,14 +1,13 @@
 """Chooses which burns of the relaxed plan are worth a start, by backward elimination on the warm-started programme."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from geo_mpc._control.mpc.pulses.placement import Pulse, Scheduler
 from geo_mpc._control.mpc.pulses.refinement import Schedule, SwitchingStep
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.constants import EARTH_RATE_RADPS, HOUR_S
+from geo_mpc._core.constants import EARTH_RATE_RADPS
 from geo_mpc.problem._actuators import ControlIntervals
 
 
@@ -19,35 +18,6 @@ def near(intervals: ControlIntervals, pulses: Sequence[Pulse], reach_s: float) -
     )
     close = (intervals.end_s > start_s - reach_s) & (intervals.start_s < end_s + reach_s)
     return (close & (intervals.thruster == thruster)).any(axis=0)
-
-
-def enforce_long_off_times(
-    step: SwitchingStep, scheduler: Scheduler, relaxed: Schedule, until_s: float
-) -> tuple[Schedule, Array]:
-    """Of two burns that are too close for a long minimum off-time, keep the better one and solve again.
-
-    The step has no pulses. Returns its last solution, and the intervals that it was left.
-    """
-    intervals = relaxed.intervals
-    allowed = np.ones(len(intervals), dtype=bool)
-    off_times_s = scheduler.gaps_s.diagonal()
-    for _ in range(len(intervals) if (off_times_s > scheduler.options.max_shift_s).any() else 0):
-        conflicts = [
-            (one, other)
-            for one, other in pairwise(scheduler.merged(intervals, relaxed.delta_v_mps, until_s))
-            if one.thruster == other.thruster and other.start_s - one.end_s < off_times_s[one.thruster]
-        ]
-        if not conflicts:
-            break
-        trials = []
-        for kept in min(conflicts, key=lambda pair: pair[0].start_s):
-            resting = near(intervals, [kept], off_times_s[kept.thruster]) & ~near(intervals, [kept], HOUR_S / 2)
-            trials.append((step.relaxed(allowed & ~resting), allowed & ~resting))
-        before = allowed
-        relaxed, allowed = min(trials, key=lambda trial: trial[0].cost)
-        if (allowed == before).all():
-            break
-    return relaxed, allowed
 
 
 def eliminate(step: SwitchingStep, scheduler: Scheduler, until_s: float) -> Schedule:

@@ -7,6 +7,7 @@ import numpy as np
 from geo_mpc._control.mpc.short_horizon.prediction import InputResponse, Prediction
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.errors import SolverError
+from geo_mpc._core.records import Records
 from geo_mpc._core.solvers.incremental import Incremental, InteriorPoint, Simplex
 from geo_mpc._core.solvers.terms import Terms
 from geo_mpc.problem._chance import Impulses, Tangent
@@ -14,11 +15,12 @@ from geo_mpc.problem._problem import ControlProblem
 
 _TOLERANCE = 3e-4  # Of a limit. It is well inside the margin for model error.
 _MAX_ROUNDS = 200  # Cutting planes converge in under twenty, so this only stops a solver that cycles.
-Cut = tuple[int, int, float, float]  # A constraint, a node, and the direction in which it is active.
+_CUT_STEP_RAD = np.pi / 256  # Coarser directions would exceed the tolerance, and finer ones would pile up.
+Cut = tuple[int, int, int]  # A constraint, a node, and the direction in which it is active, in those steps.
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(Records):
     """The variables that move the state: delta-v by interval, or changes to pulses."""
 
     response: InputResponse
@@ -27,17 +29,6 @@ class Inputs:
     cost: Array
     lower: Array
     upper: Array
-
-    def __len__(self) -> int:
-        return len(self.cost)
-
-    def __getitem__(self, chosen: Array) -> "Inputs":
-        arrays = (self.cost[chosen], self.lower[chosen], self.upper[chosen])
-        return Inputs(self.response[chosen], self.impulses[chosen], *arrays)
-
-    def __add__(self, other: "Inputs") -> "Inputs":
-        arrays = map(np.concatenate, ((self.cost, other.cost), (self.lower, other.lower), (self.upper, other.upper)))
-        return Inputs(self.response + other.response, self.impulses + other.impulses, *arrays)
 
 
 @dataclass(frozen=True)
@@ -155,9 +146,8 @@ class CondensedForm:
         peak &= excess_mps == blocks.by_node(blocks.largest(excess_mps * peak))
         constraints, nodes = np.nonzero(peak)
         deviations_mps = np.vecdot(rows.G[peak], states_mps[nodes, None]) + rows.g_mps[peak]
-        # Rounding keeps nearly equal cuts of a circle from piling up. Its error is well below the tolerance.
-        directions = (deviations_mps / np.linalg.norm(deviations_mps, axis=1, keepdims=True)).round(2)
-        cuts = zip(constraints.tolist(), nodes.tolist(), *directions.T.tolist(), strict=True)
+        steps = np.rint(np.arctan2(deviations_mps[:, 1], deviations_mps[:, 0]) / _CUT_STEP_RAD).astype(int)
+        cuts = zip(constraints.tolist(), nodes.tolist(), steps.tolist(), strict=True)
         return [cut for cut in cuts if cut not in self._cuts]
 
     def _add_cuts(self, cuts: list[Cut]) -> None:
@@ -166,9 +156,8 @@ class CondensedForm:
             return
         rows = self._problem.rows
         limits = self._problem.limits
-        table = np.array(cuts)
-        c, nodes = table[:, :2].astype(int).T
-        directions = table[:, 2:] / np.linalg.norm(table[:, 2:], axis=1, keepdims=True)
+        c, nodes, steps = np.array(cuts).T
+        directions = np.column_stack([np.cos(steps * _CUT_STEP_RAD), np.sin(steps * _CUT_STEP_RAD)])
         gradients = (directions[:, None] @ rows.G[c, nodes])[:, 0]
         base_mps = np.vecdot(gradients, self._base_mps[nodes]) + np.vecdot(directions, rows.g_mps[c, nodes])
         matrix = np.zeros((len(cuts), len(self._cost)))

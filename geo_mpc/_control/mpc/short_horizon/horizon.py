@@ -32,7 +32,7 @@ class ShortHorizon:
     def __init__(self, situation: Situation, actuators: Actuators, reference: Reference, timing: Timing) -> None:
         self._scenario = scenario = actuators.scenario
         self._reference = reference
-        self.options = options = reference.options
+        self.options = options = reference.solution.options
         self.situation = situation
         self.actuators = actuators
         self.timing = timing
@@ -70,8 +70,8 @@ class ShortHorizon:
         )
         errors_matter = self._chance is not None and reference.forecast is None
         last_mps = self._limits.limit_mps[:, -1]
-        self._terminal = terminal_cost(solution, self.rows, last_mps, timing.next_plan_s, errors_matter, options)
-        self._allowances = solution.allowances(actuators, state.time_s, timing.end_s, self._x0, options)
+        self._terminal = terminal_cost(solution, self.rows, last_mps, timing.next_plan_s, errors_matter)
+        self._allowances = solution.allowances(actuators, state.time_s, timing.end_s, self._x0)
 
     def problem(self, burn_days: Sequence[Array] | None, actuators: Actuators | None = None) -> ControlProblem:
         """With each thruster confined to its burn days, if any are given."""

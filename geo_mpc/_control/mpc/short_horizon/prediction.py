@@ -6,30 +6,17 @@ import numpy as np
 
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
+from geo_mpc._core.records import Records
 from geo_mpc.models._model import LinearDynamics
 
 
 @dataclass(frozen=True)
-class InputResponse:
+class InputResponse(Records):
     """What a unit of each variable does. It has two edges in time; past each, it adds  integral(t) @ step + jump."""
 
     edges_s: Array
     steps_mps2: Array
     jumps_mps: Array
-
-    def __len__(self) -> int:
-        return len(self.edges_s)
-
-    def __getitem__(self, chosen: Array) -> "InputResponse":
-        return InputResponse(self.edges_s[chosen], self.steps_mps2[chosen], self.jumps_mps[chosen])
-
-    def __add__(self, other: "InputResponse") -> "InputResponse":
-        """The variables of both."""
-        return InputResponse(
-            np.concatenate([self.edges_s, other.edges_s]),
-            np.concatenate([self.steps_mps2, other.steps_mps2]),
-            np.concatenate([self.jumps_mps, other.jumps_mps]),
-        )
 
 
 class Prediction:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
-from geo_mpc._control.mpc.options import PlannerOptions
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._physics.state import STATE
@@ -13,14 +12,10 @@ from geo_mpc.problem._problem import ConstraintRows, TerminalCost
 
 
 def terminal_cost(
-    reference: RelaxedSolution,
-    rows: ConstraintRows,
-    limit_mps: Array,
-    next_plan_s: float,
-    errors_matter: bool,
-    options: PlannerOptions,
+    reference: RelaxedSolution, rows: ConstraintRows, limit_mps: Array, next_plan_s: float, errors_matter: bool
 ) -> TerminalCost:
     """The reference's costate, and a weight on the distance from it. There is none if the reference ends there too."""
+    options = reference.options
     nodes_s = rows.nodes_s
     if nodes_s[-1] >= reference.nodes_s[-1]:
         return TerminalCost()
