@@ -1,5 +1,6 @@
 """Separate tanks, start losses, spares, errors for each thruster, and the extra lines of a budget."""
 
+import dataclasses
 import itertools
 import math
 import re
@@ -9,6 +10,7 @@ import pytest
 
 import geo_mpc
 from geo_mpc import Burn, Decision, GeoMpcWarning, InputError, load_scenario
+from geo_mpc._applications.runs.steady_state import flown_steady_state
 from geo_mpc._control.navigation.filter_state import FilterState, thrust_vector
 from geo_mpc._control.navigation.risk import missed_patterns
 from geo_mpc._scenario.scenario import initial_state
@@ -114,6 +116,13 @@ def test_each_tank_carries_on_to_the_next_plan(replay, tmp_path, name):
     assert loads_kg(gauged) == pytest.approx([90, expected_kg[1]], abs=2e-6)
 
 
+@pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")
+def test_an_opm_whose_tank_comments_were_edited_says_so(replay, tmp_path):
+    file = replay.save(tmp_path, report=False) / "burns.opm"
+    file.write_text(file.read_text().replace("COMMENT FED BY TANK hydrazine\n", ""))
+    assert "lack their FED BY TANK" in load_scenario(replay.scenario, orbit=file).to_toml()
+
+
 def test_a_fit_hands_on_each_tank(replay, tmp_path):
     fitted = geo_mpc.fit(replay.scenario, replay.save(tmp_path, report=False) / "trajectory.oem", burns=BURNS)
     left_kg = [tank["left_kg"] for tank in replay.summary["tanks"].values()]
@@ -190,6 +199,16 @@ def test_the_lower_bound_counts_starts_spares_and_tanks():
     idle = {f"thrusters.{name}{suffix}.spare_for": "East" for name in ("North", "South") for suffix in ("", "_spare")}
     assert not geo_mpc.bound(hybrid(8, NARROW, idle))["in_box"]
     assert geo_mpc.bound(hybrid(8, NARROW, idle, {"failures": [{"thruster": "East", "day": 0}]}))["in_box"]
+
+
+def test_the_steady_state_adds_the_start_losses_of_the_flown_burns():
+    run = geo_mpc.simulate(load_scenario("electric", {"mission.days": 6, "propulsion.start_loss_kg": 0.005} | NARROW))
+    lossless = dataclasses.replace(run._flight, scenario=load_scenario(run.scenario, {"propulsion.start_loss_kg": 0}))
+    with_kg, without_kg = (
+        flown_steady_state(flight, run.summary)["steady_state_kg_per_year"] for flight in (run._flight, lossless)
+    )
+    burnt_kg = run.summary["propellant_kg"] - run.summary["start_loss_kg"]
+    assert with_kg / without_kg - 1 == pytest.approx(run.summary["start_loss_kg"] / burnt_kg, rel=0.5)
 
 
 def test_the_outlook_names_the_tank_that_runs_out():

@@ -23,7 +23,7 @@ from typer.testing import CliRunner
 import geo_mpc
 from geo_mpc import Burn
 from geo_mpc._cli.main import app
-from geo_mpc._core.markup import as_given
+from geo_mpc._core.markup import Numeral, as_given
 from geo_mpc._reports.report import page
 from geo_mpc._reports.words import heading
 
@@ -193,6 +193,11 @@ def test_the_numbers_of_a_column_have_the_same_decimals(column):
     _, *rows = Page(page("", "", True, [("", {"x": column})])).tables[""]
     (decimals,) = {len(cell.partition(".")[2]) for (cell,) in rows if cell != "–"}
     assert decimals > 0
+
+
+def test_numbers_with_their_own_decimals_are_padded_to_line_up():
+    html = page("", "", True, [("", {"x": [Numeral("-394.23"), Numeral("4.7694")]})])
+    assert ">-394.23\N{FIGURE SPACE}\N{FIGURE SPACE}<" in html and ">4.7694<" in html
 
 
 def test_a_table_that_is_too_wide_continues_below_and_loses_no_cell():

@@ -89,9 +89,9 @@ def budget(
     extra: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME,MPS,THRUSTER[,ISP]",
-            help="A further line, such as attitude control: its name, m/s a year, the thruster that it uses and, if "
-            "it differs from that thruster's, the specific impulse in seconds. Repeatable.",
+            metavar="LINE",
+            help="A further line, such as attitude control, as NAME,MPS,THRUSTER or NAME,MPS,THRUSTER,ISP: its name, "
+            "m/s a year, the thruster that it uses, and a specific impulse in seconds. Repeatable.",
         ),
     ] = None,
     stop_north_south: Annotated[

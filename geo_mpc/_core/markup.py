@@ -1,6 +1,7 @@
 """Tables and notebook cards in HTML."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _MAX_DECIMALS = 6
+_PLAIN_NUMBER = re.compile(r"-?\d+\.(\d+)")
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,19 @@ def aligned(column: Sequence[Any], digits: int = 4) -> list[Any]:
     return [Numeral(f"{value:{layout}}") if _is_number(value) else value for value in column]
 
 
+def _padded(column: Sequence[Any]) -> list[Any]:
+    """Pad with spaces as wide as digits, so that numbers which were written with different decimals line up too."""
+    found = {cell: _PLAIN_NUMBER.fullmatch(cell) for cell in column if isinstance(cell, Numeral)}
+    decimals = {cell: len(match[1]) for cell, match in found.items() if match}
+    widest = max(decimals.values(), default=0)
+    return [
+        Numeral(cell + "\N{FIGURE SPACE}" * (widest - decimals[cell]))
+        if isinstance(cell, Numeral) and cell in decimals
+        else cell
+        for cell in column
+    ]
+
+
 def _cells(column: Sequence[Any]) -> list[str | Link]:
     def cell(value: Any) -> str | Link:
         if isinstance(value, Link):
@@ -89,7 +104,7 @@ def _cells(column: Sequence[Any]) -> list[str | Link]:
             return "yes" if value else "no"
         return "–" if value is None or isinstance(value, Real) else str(value)
 
-    return [cell(value) for value in aligned(column)]
+    return [cell(value) for value in _padded(aligned(column))]
 
 
 def facts_part(lines: Mapping[str, str]) -> dict[str, Any]:

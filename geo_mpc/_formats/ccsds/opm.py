@@ -14,7 +14,7 @@ from geo_mpc._formats.covariance import Covariance, from_triangle, unread_note
 from geo_mpc._formats.entry import require_earth
 from geo_mpc._formats.ephemeris import StatedCovariance
 from geo_mpc._formats.manoeuvre import Manoeuvre, UnreadManoeuvre
-from geo_mpc._formats.orbit import TANK_NAME, Orbit, tank_key
+from geo_mpc._formats.orbit import TANK_NAME, TANK_PREFIX, Orbit, tank_key
 from geo_mpc._formats.quantities import quantity
 from geo_mpc._formats.rows import STATE_UNITS
 from geo_mpc._formats.segment import Frame
@@ -56,7 +56,11 @@ def opm_orbit(opm: Block) -> Orbit:
     unread = []
     blocks = _manoeuvre_blocks(opm)
     tanks = [comment[1] for comment in opm.comments_like(_FEED_COMMENT)]
-    for block, tank in zip(blocks, tanks if len(tanks) == len(blocks) else [""] * len(blocks), strict=True):
+    if len(tanks) != len(blocks):
+        tanks = [""] * len(blocks)
+        if any(key.startswith(TANK_PREFIX) for key in properties):
+            notes += ("some manoeuvres lack their FED BY TANK comment, so none is taken from a named tank.",)
+    for block, tank in zip(blocks, tanks, strict=True):
         ignition = None
         try:
             ignition = block.epoch("MAN_EPOCH_IGNITION", system)
