@@ -15,7 +15,6 @@ from scipy.linalg import expm
 import geo_mpc
 from geo_mpc._core.arrays import wrap_rad
 from geo_mpc._core.constants import EARTH_MU_M3PS2, EARTH_RATE_RADPS, GEO_RADIUS_M, HOUR_S
-from geo_mpc._physics.forces.acceleration import natural_acceleration
 from geo_mpc._physics.frames import rtn_axes
 from geo_mpc._physics.sky import SKY_SIZE, Sky
 
@@ -40,7 +39,8 @@ class Textbook:
     def __init__(self, scenario: geo_mpc.Scenario) -> None:
         self.scenario, self.sky = scenario, Sky(scenario.epoch)
         position, sky, craft = ca.SX.sym("position", 3), ca.SX.sym("sky", SKY_SIZE), scenario.spacecraft
-        push = natural_acceleration(scenario.forces, position, sky, craft.srp_m2 / craft.mass_kg)
+        state = ca.vertcat(position, EARTH_RATE_RADPS * ca.cross(ca.DM([0, 0, 1]), position))
+        push = scenario.forces.acceleration(state, sky, craft.srp_m2 / craft.mass_kg)
         self.natural = ca.Function("natural", [position, sky], [push])
         self.a, self.b = _hill_step()
         self.box_km = GEO_RADIUS_M / 1e3 * np.array(scenario.station.half_widths_rad)

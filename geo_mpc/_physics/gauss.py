@@ -8,8 +8,7 @@ import casadi as ca
 from geo_mpc._core.constants import EARTH_MU_M3PS2
 from geo_mpc._core.kernel import Recurrence
 from geo_mpc._physics.elements import axis_vectors, in_plane
-from geo_mpc._physics.forces.acceleration import natural_acceleration
-from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.forces.acceleration import Conditions, ForceSum
 from geo_mpc._physics.sky import SKY_SIZE
 
 
@@ -34,11 +33,14 @@ def orbit_point(elements: ca.SX, newton_steps: int = 4) -> OrbitPoint:
     return OrbitPoint(r_over_a, cos, sin, ca.horzcat(cos * first + sin * second, cos * second - sin * first, normal))
 
 
-def element_rates(model: ForceModel, elements: ca.SX, sky: ca.SX, srp_m2pkg: ca.SX, thrust_rtn_mps2: ca.SX) -> ca.SX:
+def element_rates(
+    forces: ForceSum, parameters: ca.SX, elements: ca.SX, sky: ca.SX, mass_kg: ca.SX | float, thrust_rtn_n: ca.SX
+) -> ca.SX:
     """The rates of a near-circular orbit's elements under the natural forces and a thrust."""
     point = orbit_point(elements, newton_steps=2)
-    natural = natural_acceleration(model, elements[0] * point.r_over_a * point.rtn_axes[:, 0], sky, srp_m2pkg)
-    return gauss_rates(elements, point, point.rtn_axes.T @ natural + thrust_rtn_mps2)
+    position_m = elements[0] * point.r_over_a * point.rtn_axes[:, 0]
+    natural = forces.acceleration(Conditions(position_m, point.rtn_axes[:, 2], sky, mass_kg), parameters)
+    return gauss_rates(elements, point, point.rtn_axes.T @ natural + thrust_rtn_n / mass_kg)
 
 
 def gauss_rates(elements: ca.SX, point: OrbitPoint, acceleration_rtn_mps2: ca.SX) -> ca.SX:
@@ -68,18 +70,20 @@ def gauss_rates(elements: ca.SX, point: OrbitPoint, acceleration_rtn_mps2: ca.SX
 
 
 @cache
-def runge_kutta(model: ForceModel) -> Recurrence:
+def runge_kutta(forces: ForceSum) -> Recurrence:
     """Classical fourth-order steps of the elements and mass.
 
-    A row holds the step (s), the RTN thrust (N), the mass flow (kg/s), the radiation coefficient times
-    area (m²), and the sky at the step's start, middle and end.
+    A row holds the step (s), the RTN thrust (N), the mass flow (kg/s), the parameters of the forces, and
+    the sky at the step's start, middle and end.
     """
     state = ca.SX.sym("state", 7)
-    load = ca.SX.sym("load", 5)
+    thrust_n = ca.SX.sym("thrust", 3)
+    flow_kgps = ca.SX.sym("flow")
+    parameters = forces.symbols()
+    load = ca.vertcat(thrust_n, flow_kgps, parameters)
     elements, mass_kg = ca.vertsplit(state, [0, 6, 7])
-    thrust_n, flow_kgps, srp_m2 = ca.vertsplit(load, [0, 3, 4, 5])
     sky = ca.SX.sym("sky", SKY_SIZE)
-    change = element_rates(model, elements, sky, srp_m2 / mass_kg, thrust_n / mass_kg)
+    change = element_rates(forces, parameters, elements, sky, mass_kg, thrust_n)
     rates = ca.Function("rates", [state, load, sky], [ca.vertcat(change, -flow_kgps)], {"cse": True})
     step = ca.SX.sym("step")
     skies = ca.SX.sym("skies", SKY_SIZE, 3)

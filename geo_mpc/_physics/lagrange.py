@@ -24,6 +24,8 @@ def coast_by_lagrange(propagator: Propagator, state: State, end_s: float) -> Tra
     forces = propagator.forces
     if forces.radiation and forces.shadow:
         raise InputError("shadowed radiation pressure has no potential. Set forces.shadow = false.")
+    if forces.empirical is not None:
+        raise InputError("empirical accelerations have no potential. Remove [forces.empirical].")
     times_s = np.linspace(state.time_s, end_s, int(np.ceil((end_s - state.time_s) / forces.step_s)) + 1)
     steps_s = np.diff(times_s)
     edges = propagator.sky.at(times_s)

@@ -85,16 +85,16 @@ class Propagator:
         sky = self.sky.at(np.concatenate([times_s, middles_s]))
         edges = sky[: len(times_s)]
         middles = sky[len(times_s) :]
-        srp_m2 = np.full(len(steps_s), self.srp_m2)
-        rows = np.column_stack([steps_s, _thrust_at(middles_s, spans), srp_m2, edges[:-1], middles, edges[1:]])
-        states = runge_kutta(self.forces)(np.append(state.elements, state.mass_kg), rows)
+        parameters = np.tile(self.forces.parameters(self.srp_m2), (len(steps_s), 1))
+        rows = np.column_stack([steps_s, _thrust_at(middles_s, spans), parameters, edges[:-1], middles, edges[1:]])
+        states = runge_kutta(self.forces.equations)(np.append(state.elements, state.mass_kg), rows)
         elements = states[:, : STATE.size]
         mass_kg = states[:, STATE.size]
         sound = (np.hypot(*elements[:, STATE.eccentricity].T) <= MAX_ECCENTRICITY) & (mass_kg > 0)
         if not sound.all():
             raise InputError(
                 f"by {self.sky.epoch.shifted(times_s[np.argmin(sound)])} the mass is spent or the eccentricity "
-                f"passes {MAX_ECCENTRICITY}, the propagator's limit. Check the burns, mass and area."
+                f"exceeds {MAX_ECCENTRICITY}, the propagator's limit. Check the burns, mass and area."
             )
         return Trajectory(times_s, elements, mass_kg)
 

@@ -13,8 +13,7 @@ from geo_mpc._core.arrays import Array, unwrap_rad, wrap_rad
 from geo_mpc._core.constants import GEO_RADIUS_M, GEO_SPEED_MPS
 from geo_mpc._core.kernel import Kernel
 from geo_mpc._physics.elements import to_cartesian
-from geo_mpc._physics.forces.acceleration import natural_acceleration
-from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.forces.acceleration import Conditions, ForceSum
 from geo_mpc._physics.sky import SKY_SIZE
 from geo_mpc._physics.state import STATE
 from geo_mpc.models._model import LinearDynamics, rtn_axes
@@ -22,11 +21,13 @@ from geo_mpc.models._response import DRIFT_RADPS, impulse_response, rotation_res
 
 
 @cache
-def _environment(forces: ForceModel) -> Kernel:
+def _environment(forces: ForceSum) -> Kernel:
     position_m = ca.SX.sym("position_m", 3)
-    srp_m2pkg = ca.SX.sym("srp_m2pkg")
+    normal = ca.SX.sym("normal", 3)
+    parameters = forces.symbols()
     sky = ca.SX.sym("sky", SKY_SIZE)
-    return Kernel(ca.vertcat(position_m, srp_m2pkg, sky), natural_acceleration(forces, position_m, sky, srp_m2pkg))
+    acceleration = forces.acceleration(Conditions(position_m, normal, sky), parameters)
+    return Kernel(ca.vertcat(position_m, normal, parameters, sky), acceleration)
 
 
 class ClohessyWiltshire(LinearDynamics):
@@ -63,9 +64,11 @@ class ClohessyWiltshire(LinearDynamics):
         reference = self.reference(times_s)
         phase_rad = self.phase_rad(times_s)
         axes = rtn_axes(reference, phase_rad)
-        srp_m2pkg = np.full(len(times_s), self.srp_m2pkg)
-        arguments = np.column_stack([GEO_RADIUS_M * axes[:, 0], srp_m2pkg, self.sky.at_in_true_equator(times_s)])
-        rtn_mps2 = np.vecdot(axes, _environment(self.propagator.forces)(arguments)[:, None])
+        forces = self.propagator.forces
+        parameters = np.tile(forces.parameters(self.srp_m2pkg), (len(times_s), 1))
+        sky = self.sky.at_in_true_equator(times_s)
+        arguments = np.column_stack([GEO_RADIUS_M * axes[:, 0], axes[:, 2], parameters, sky])
+        rtn_mps2 = np.vecdot(axes, _environment(forces.equations)(arguments)[:, None])
         rates = np.vecdot(impulse_response(phase_rad, 0.0, reference[:, STATE.inclination]), rtn_mps2[:, None])
         rates[:, STATE.mean_longitude] += DRIFT_RADPS * reference[:, STATE.semi_major_axis]
         return rates

@@ -8,7 +8,7 @@ import numpy as np
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import EARTH_RATE_RADPS, HOUR_S
 from geo_mpc._core.kernel import Kernel
-from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.forces.acceleration import ForceSum
 from geo_mpc._physics.gauss import element_rates
 from geo_mpc._physics.sky import SKY_SIZE
 from geo_mpc._physics.state import STATE
@@ -21,12 +21,12 @@ _JACOBIAN_DEGREE = 4
 
 
 @cache
-def _kernel(forces: ForceModel, jacobian: bool) -> Kernel:
+def _kernel(forces: ForceSum, jacobian: bool) -> Kernel:
     elements = ca.SX.sym("elements", STATE.size)
-    srp_m2pkg = ca.SX.sym("srp_m2pkg")
+    parameters = forces.symbols()
     sky = ca.SX.sym("sky", SKY_SIZE)
-    rates = element_rates(forces, elements, sky, srp_m2pkg, ca.SX.zeros(3))
-    return Kernel(ca.vertcat(elements, srp_m2pkg, sky), ca.jacobian(rates, elements) if jacobian else rates)
+    rates = element_rates(forces, parameters, elements, sky, 1.0, ca.SX.zeros(3))
+    return Kernel(ca.vertcat(elements, parameters, sky), ca.jacobian(rates, elements) if jacobian else rates)
 
 
 class Equinoctial(LinearDynamics):
@@ -34,7 +34,7 @@ class Equinoctial(LinearDynamics):
         return station_offsets(self.sky, self.longitude_rad, times_s, elements)
 
     def rates(self, times_s: Array) -> Array:
-        rates = _kernel(self.propagator.forces, False)(self._arguments(times_s)) * OFFSET_PER_ELEMENT
+        rates = _kernel(self.propagator.forces.equations, False)(self._arguments(times_s)) * OFFSET_PER_ELEMENT
         rates[:, STATE.mean_longitude] -= EARTH_RATE_RADPS
         return rates
 
@@ -44,11 +44,11 @@ class Equinoctial(LinearDynamics):
         plain = forces.model_copy(update={"gravity_degree": degree, "shadow": False})
         whole, part = np.divmod(times_s / _JACOBIAN_STEP_S, 1.0)
         samples_s = np.arange(whole[0], whole[-1] + 2) * _JACOBIAN_STEP_S
-        sampled = _kernel(plain, True)(self._arguments(samples_s))
+        sampled = _kernel(plain.equations, True)(self._arguments(samples_s))
         sampled *= OFFSET_PER_ELEMENT[:, None] / OFFSET_PER_ELEMENT
         k = (whole - whole[0]).astype(int)
         return sampled[k] + part[:, None, None] * (sampled[k + 1] - sampled[k])
 
     def _arguments(self, times_s: Array) -> Array:
-        srp_m2pkg = np.full(len(times_s), self.srp_m2pkg)
-        return np.column_stack([self._elements_of_date(times_s), srp_m2pkg, self.sky.at_in_true_equator(times_s)])
+        parameters = np.tile(self.propagator.forces.parameters(self.srp_m2pkg), (len(times_s), 1))
+        return np.column_stack([self._elements_of_date(times_s), parameters, self.sky.at_in_true_equator(times_s)])

@@ -19,7 +19,6 @@ from scipy.integrate import ODEintWarning, odeint
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import EARTH_MU_M3PS2, EARTH_RADIUS_M, EARTH_RATE_RADPS
 from geo_mpc._core.errors import InputError, SolverError, suggest
-from geo_mpc._physics.forces.acceleration import natural_acceleration
 from geo_mpc._physics.forces.gravity import coefficients
 from geo_mpc._physics.forces.model import ForceModel
 from geo_mpc._physics.sky import SKY_SIZE, Sky
@@ -138,15 +137,14 @@ def _equations(model: ForceModel | Perturbations | None) -> ca.Function:
     state = ca.SX.sym("state", 6)
     matrix = ca.SX.sym("matrix", 36)
     parameters = ca.SX.sym("parameters", SKY_SIZE + 1)
-    position = ca.SX.sym("position", 3)
     velocity = state[3:]
     kepler = ca.vertcat(velocity, -EARTH_MU_M3PS2 * state[:3] / ca.norm_2(state[:3]) ** 3)
 
     def perturbed(forces: ForceModel | Perturbations) -> ca.SX:
         if isinstance(forces, Perturbations):
             return kepler + ca.vertcat(0, 0, 0, perturbing_acceleration(forces, state, parameters[:SKY_SIZE]))
-        extra = natural_acceleration(forces, position, parameters[:SKY_SIZE], parameters[SKY_SIZE])
-        return kepler + ca.vertcat(0, 0, 0, ca.substitute(extra, position, state[:3]))
+        extra = forces.acceleration(state, parameters[:SKY_SIZE], parameters[SKY_SIZE])
+        return kepler + ca.vertcat(0, 0, 0, extra)
 
     # The Jacobian omits radiation pressure, whose gradient is negligible and is undefined at the edge of the shadow.
     if model is None:

@@ -7,7 +7,6 @@ import casadi as ca
 
 from geo_mpc._core.arguments import number, whole
 from geo_mpc._core.errors import InputError
-from geo_mpc._physics.forces.acceleration import natural_acceleration
 from geo_mpc._physics.forces.drag import FLUX_RANGE_SFU, drag_acceleration
 from geo_mpc._physics.forces.model import ForceModel
 from geo_mpc._physics.sky import Sky
@@ -80,7 +79,7 @@ def perturbing_acceleration(forces: Perturbations, state: ca.SX, sky: ca.SX) -> 
     """The perturbing acceleration in GCRF (m/s²). `sky` is a row of Sky.at()."""
     keys = {name: getattr(forces, name) for name in ("gravity_degree", "gravity_order", "sun", "moon")}
     model = ForceModel.model_validate(keys | {"radiation": forces.srp_m2pkg > 0})
-    total = natural_acceleration(model, state[:3], sky, forces.srp_m2pkg)
+    total = model.acceleration(state, sky, forces.srp_m2pkg)
     if forces.drag_m2pkg and forces.solar_flux_sfu:
         total += drag_acceleration(forces.solar_flux_sfu, state, sky, forces.drag_m2pkg)
     return total
