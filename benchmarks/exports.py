@@ -11,6 +11,8 @@ from common import CASES, table, wants_quick, why_missing
 
 import geo_mpc
 from geo_mpc._core.constants import DAY_S
+from geo_mpc._reports.covariance import state_covariances
+from geo_mpc._reports.ephemeris import segment_times_s, states_at
 from geo_mpc._scenario.burns import thrust_spans
 from geo_mpc._scenario.scenario import nominal_propagator
 
@@ -61,6 +63,27 @@ def message_rows(days: float | None, scratch: Path) -> Iterator[dict[str, Any]]:
     yield {"Measure": "OPM: worst error in delta-v, m/s", "Value": delta_v_mps}
 
 
+def covariance_rows(scratch: Path) -> Iterator[dict[str, Any]]:
+    import orekit_peer as orekit
+
+    plan = geo_mpc.plan(geo_mpc.load_scenario("electric_errors"))
+    times_s = np.concatenate(segment_times_s(plan._flight))
+    expected = state_covariances(plan._flight, times_s)
+    sigmas = np.sqrt(expected.diagonal(axis1=1, axis2=2))
+    for frame in ("GCRF", "EME2000"):
+        states, covariances = orekit.read_oem_covariances(
+            plan.save(scratch / frame, report=False, frame=frame) / "ephemeris.oem"
+        )
+        scales = sigmas[:, :, None] * sigmas[:, None]
+        yield {
+            "Frame": frame,
+            "Covariances": len(covariances),
+            "Worst position error, m": abs(states - states_at(plan._flight.trajectory, times_s))[:, :3].max(),
+            "Worst covariance error, over the sigmas": abs((covariances - expected) / scales).max(),
+            "Positive definite": bool((np.linalg.eigvalsh(covariances / scales) > 0).all()),
+        }
+
+
 def main() -> None:
     names, days = (CASES[:1], 6) if wants_quick(__doc__) else (CASES, None)
     if reason := why_missing("Orekit"):
@@ -69,6 +92,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         table("Flown in Orekit", "As `orekit_check.py` does it.", arc_rows(names, days, Path(scratch)))
         table("Read by Orekit", "The messages of `electric`.", message_rows(days, Path(scratch)))
+        table("Covariance read by Orekit", "A week's plan of `electric_errors`.", covariance_rows(Path(scratch)))
 
 
 if __name__ == "__main__":

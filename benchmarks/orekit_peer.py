@@ -182,6 +182,22 @@ def read_oem(path: Path) -> Callable[[Any], np.ndarray]:
     return lambda when: _numbers(ephemeris.getPVCoordinates(when, _GCRF))
 
 
+def read_oem_covariances(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Every state and every covariance of an OEM, which Orekit turns from the file's frame to GCRF."""
+    message = _orekit.files.ccsds.ndm.ParserBuilder().buildOemParser().parseMessage(_orekit.data.DataSource(str(path)))
+    states = []
+    covariances = []
+    for segment in message.getSegments():
+        for state, covariance in zip(segment.getCoordinates(), segment.getCovarianceMatrices(), strict=True):
+            transform = covariance.getReferenceFrame().asFrame().getTransformTo(_GCRF, covariance.getEpoch())
+            rotation = np.kron(np.eye(2), np.array(transform.getRotation().getMatrix()))
+            states.append(
+                _numbers(segment.getFrame().getTransformTo(_GCRF, state.getDate()).transformPVCoordinates(state))
+            )
+            covariances.append(rotation @ np.array(covariance.getCovarianceMatrix().getData()) @ rotation.T)
+    return np.array(states), np.array(covariances)
+
+
 def read_opm_burns(path: Path, epoch: Any) -> list[tuple[float, float]]:
     """Each manoeuvre's start (s after the epoch) and delta-v (m/s)."""
     message = _orekit.files.ccsds.ndm.ParserBuilder().buildOpmParser().parseMessage(_orekit.data.DataSource(str(path)))

@@ -24,10 +24,19 @@ KINDS = {"NORTH": "RANGE", "SOUTH": "RANGE", "DISH": "AZEL", "SCOPE": "RADEC"}
 class Truth:
     """A flight, and what the stations of its scenario would measure of it every hour, with no noise."""
 
-    def __init__(self, scenario: geo_mpc.Scenario, burns: Sequence[geo_mpc.Burn], days: float) -> None:
+    def __init__(
+        self,
+        scenario: geo_mpc.Scenario,
+        burns: Sequence[geo_mpc.Burn],
+        days: float,
+        impulses: Sequence[Sequence[float]] = (),
+    ) -> None:
+        """Each impulse is a time (s) and an RTN delta-v (m/s) that no thruster gives."""
         self.scenario = scenario
         self.times_s = np.arange(1, round(24 * days) + 1) * 3600.0
-        self._spans = thrust_spans(burns, scenario.thrusters)
+        mass_kg = scenario.spacecraft.mass_kg
+        pushes = [[time_s, time_s + 1, *np.multiply(delta_v_mps, mass_kg), 0.0] for time_s, *delta_v_mps in impulses]
+        self._spans = np.vstack([thrust_spans(burns, scenario.thrusters), *pushes])
         self._propagator = nominal_propagator(scenario)
         self.values = {station.name: self._measured(station) for station in scenario.tracking.stations}
         """By station: a column of ranges (m), or two of angles (deg)."""
@@ -40,8 +49,9 @@ class Truth:
         sigmas = {station.name: station.range_m or station.angle_deg for station in self.scenario.tracking.stations}
         return {name: random.normal(values, scale * sigmas[name]) for name, values in self.values.items()}
 
-    def write(self, path: Path, values: Mapping[str, np.ndarray]) -> Path:
-        dates = [date[:-1] for date in self.scenario.epoch.iso(self.times_s)]
+    def write(self, path: Path, values: Mapping[str, np.ndarray], hours: slice = slice(None)) -> Path:
+        dates = [date[:-1] for date in self.scenario.epoch.iso(self.times_s[hours])]
+        values = {name: table[hours] for name, table in values.items()}
         lines = ["CCSDS_TDM_VERS = 2.0", "CREATION_DATE = 2026-01-01T00:00:00", "ORIGINATOR = SIMULATION"]
         for name, table in values.items():
             lines += ["META_START", "TIME_SYSTEM = UTC", f"PARTICIPANT_1 = {name}", "PARTICIPANT_2 = SAT"]

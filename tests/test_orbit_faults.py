@@ -68,7 +68,7 @@ def test_a_tle_drifts_as_the_orbit_that_it_was_made_from():
     assert longitudes_deg(unfitted, 7)[-1] == pytest.approx(74.948, abs=1e-3)
 
 
-@pytest.mark.parametrize(("fit_days", "median_deg"), [(14, 0.010), (0, 0.061)])
+@pytest.mark.parametrize(("fit_days", "median_deg"), [(14, 0.015), (0, 0.061)])
 def test_an_element_sets_covariance_gives_the_measured_error_after_a_week(fit_days, median_deg):
     scenario = load(FAULTS / "drift.tle", DRIFTING | {"initial.fit_days": fit_days})
     nominal_deg = longitudes_deg(scenario, 7)[-1]

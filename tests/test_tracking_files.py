@@ -119,7 +119,7 @@ def test_one_of_several_satellites_is_chosen(read):
         ("= NORTH", "= DISH", "Add range_m"),
         ("UNITS = km", "UNITS = RU", "RANGE_UNITS is ru"),
         ("UNITS = km", "UNITS = m", "about 38.45.* km"),
-        ("RANGE_UNITS = km", "RANGE_MODULUS = 1000", "ambiguous"),
+        ("RANGE_UNITS = km", "RANGE_MODULUS = 100", "ambiguous"),
         ("RANGE_UNITS = km", "CORRECTION_RANGE = 1", "needs CORRECTIONS_APPLIED"),
         (
             "ANGLE_TYPE = RADEC",

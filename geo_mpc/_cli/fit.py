@@ -16,7 +16,10 @@ def fit(
     tracking: Annotated[
         list[Path], Option(metavar="FILE", help="A TDM, an ephemeris or a series of element sets. Repeatable.")
     ],
-    burns: Annotated[Path | None, Option(metavar="CSV", help="The burns that were commanded.")] = None,
+    burns: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The burns that were commanded: a burn table, a delta-v table or an OPM."),
+    ] = None,
     no_report: NoReport = False,
 ) -> bool:
     """Fit the orbit, radiation pressure and thrust to tracking data, ready for plan."""
@@ -34,5 +37,8 @@ def fit(
     show_facts(report.facts(result.summary))
     say("")
     show_table(report.series_table(result.summary))
+    if result.summary["estimated_burns"]:
+        say("")
+        show_table(report.burn_table(result.summary))
     say_written(folder, folder, no_report)
     return result.ok

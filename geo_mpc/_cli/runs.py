@@ -66,15 +66,19 @@ def propagate(
 def plan(
     request: Request,
     burns: Annotated[Path | None, Option(metavar="CSV", help="Burns that are already committed.")] = None,
+    frame: Annotated[str, Option(metavar="NAME", help="The frame of ephemeris.oem: GCRF or EME2000.")] = "GCRF",
     no_report: NoReport = False,
     verbose: Verbose = False,
 ) -> bool:
     """Plan the burns of the next --days (7 by default), for an operator."""
     folder = request.checked_folder()
     scenario = request.scenario
+    from geo_mpc._reports.ccsds import export_frame
+
+    frame = export_frame(frame)
     with progress_bar("Planning", verbose) as progress:
         result = geo_mpc.plan(scenario, days=request.days or _PLAN_DAYS, burns=burns or (), progress=progress)
-    return finish(request, result, folder, no_report, list_burns=True)
+    return finish(request, result, folder, no_report, list_burns=True, frame=frame)
 
 
 @command_whose_days_are("Count only the first N days of the optimal plan for the whole mission.")
@@ -103,14 +107,16 @@ def bound(request: Request, steady_state: AddSteadyState = False) -> bool:
     return bool(summary["in_box"])
 
 
-def finish(request: Request, result: "Run", folder: Path, no_report: bool, *, list_burns: bool = False) -> bool:
+def finish(
+    request: Request, result: "Run", folder: Path, no_report: bool, *, list_burns: bool = False, frame: str = "GCRF"
+) -> bool:
     """Save a run, print its summary, and return whether the box and rules were satisfied."""
     from geo_mpc._reports import facts, words
 
     summary = result.summary
     station = result.scenario.station
     request.record_orbit(summary)
-    result.save(folder, report=not no_report)
+    result.save(folder, report=not no_report, frame=frame)
     slot = f"{words.longitude_text(station.longitude_deg)} {words.JUDGED_AT[station.longitude_at]}".strip()
     missed = sum(not burn.thrust_n for burn in result._flight.burns)
     burns = words.count(summary["burns"], "burn") + (f", of which {missed} gave no thrust" if missed else "")

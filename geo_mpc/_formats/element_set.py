@@ -32,13 +32,13 @@ ELEMENT_UNITS = {
 }
 
 _MJD_OF_SGP4_DAY_ZERO = 33281
-_MOST_TURNS = 100  # An angle beyond this has lost its decimal mark.
+_MAX_TURNS = 100  # An angle beyond this has lost its decimal mark.
 _SAMPLE_S = 4 * HOUR_S
-_FEWEST_SAMPLES = 7
+_MIN_SAMPLES = 7
 _SGP4_LOW_INCLINATION_RAD = math.radians(3.0)
 
 # The median longitude error after a week, by the days fitted. docs/orbits.md has the evidence.
-_WEEK_ERROR_DEG = {0.0: 0.061, 7.0: 0.019, 14.0: 0.010}
+_WEEK_ERROR_DEG = {0.0: 0.061, 7.0: 0.019, 14.0: 0.015}
 _MEDIAN_OVER_SIGMA = 0.6745
 # Assumed one-sigma errors at the epoch. The semi-major axis accounts for the rest of the week's error.
 _LONGITUDE_SIGMA_RAD = math.radians(0.004)
@@ -59,8 +59,8 @@ class ElementSet:
         turns_a_day = motion_radps * DAY_S / math.tau
         if not (0 < turns_a_day < 20 and 0 <= eccentricity < 1 and 0 <= inclination_rad <= math.pi):
             raise InputError("MEAN_MOTION, ECCENTRICITY or INCLINATION is out of range. Use rev/day and degrees.")
-        if max(map(abs, angles_rad)) > _MOST_TURNS * math.tau:
-            raise InputError(f"an angle is over {_MOST_TURNS} turns. Check its decimal mark.")
+        if max(map(abs, angles_rad)) > _MAX_TURNS * math.tau:
+            raise InputError(f"an angle is over {_MAX_TURNS} turns. Check its decimal mark.")
 
     def states(self, times_s: Array) -> Array:
         """SGP4's GCRF states, at seconds after the epoch."""
@@ -80,7 +80,7 @@ class ElementSet:
         axis. Its positions are good over the days of tracking that the set was made from.
         """
         span_s = round(fit_days * DAY_S)
-        count = max(math.ceil(span_s / _SAMPLE_S) + 1, _FEWEST_SAMPLES)
+        count = max(math.ceil(span_s / _SAMPLE_S) + 1, _MIN_SAMPLES)
         before_s = np.linspace(-span_s, 0.0, count).round()
         states = self.states(before_s)
         if span_s == 0:

@@ -107,11 +107,11 @@ def cross_matrix(vector: Array) -> Array:
 
 
 def rtn_axes(state: Array) -> Array:
-    """Rows of the radial, tangential and normal unit vectors of a position and velocity."""
-    radial = state[:3] / np.linalg.norm(state[:3])
-    normal = np.cross(radial, state[3:6])
-    normal /= np.linalg.norm(normal)
-    return np.array([radial, np.cross(normal, radial), normal])
+    """Rows of the radial, tangential and normal unit vectors of a position and velocity, or of each of several."""
+    radial = state[..., :3] / np.linalg.norm(state[..., :3], axis=-1, keepdims=True)
+    normal = np.cross(radial, state[..., 3:6])
+    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
+    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
 
 
 def local_axes(frame: str, state: Array) -> Array | None:

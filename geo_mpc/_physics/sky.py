@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.constants import AU_M, DAY_S, EARTH_RATE_RADPS
+from geo_mpc._core.constants import AU_M, DAY_S, EARTH_RATE_RADPS, HOUR_S
 from geo_mpc._physics.iers import earth_orientation
 from geo_mpc._physics.time import Epoch
 
@@ -44,6 +44,11 @@ class Sky:
 
     def sun_m(self, times_s: ArrayLike) -> Array:
         return self._slow(np.asarray(times_s, dtype=float), _SUN)
+
+    def earth_velocity_mps(self, times_s: ArrayLike) -> Array:
+        """Relative to the Sun, which is within 0.05% of the barycentric velocity."""
+        times = np.asarray(times_s, dtype=float)
+        return (self.sun_m(times - HOUR_S) - self.sun_m(times + HOUR_S)) / (2 * HOUR_S)
 
     def to_itrf(self, times_s: ArrayLike) -> Array:
         times = np.asarray(times_s, dtype=float)

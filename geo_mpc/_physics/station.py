@@ -1,5 +1,7 @@
 """The station point, and offsets of an orbit from it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,7 @@ from geo_mpc._physics.elements import rotated, to_cartesian, to_elements
 from geo_mpc._physics.ground_track import GroundTrack
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.sky import Sky
-from geo_mpc._physics.state import STATE
+from geo_mpc._physics.state import STATE, inclination_deg
 from geo_mpc._physics.trajectory import State
 
 _GEOSTATIONARY = np.array([GEO_RADIUS_M, 0.0, 0.0, 0.0, 0.0, 0.0])
@@ -102,6 +104,25 @@ def state_with_elements(
         excess_radps = (mean_rad[-1] - mean_rad[0]) / SIDEREAL_DAY_S - drift_radps
         offsets[0, STATE.semi_major_axis] += excess_radps / (1.5 * EARTH_RATE_RADPS)
     return State(0.0, offset_elements(sky, longitude_rad, start_s, offsets)[0], mass_kg)
+
+
+def geostationary_elements(propagator: Propagator, state: State) -> dict[str, Any]:
+    """The inverse of state_with_elements(), by the keys of [initial], together with the mean longitude."""
+    sky = propagator.sky
+    day = propagator.fly(state, state.time_s + SIDEREAL_DAY_S)
+    offsets = station_offsets(sky, 0.0, day.times_s, day.elements)
+    mean_rad = offsets[:, STATE.mean_longitude]
+    x_m, y_m, _ = sky.to_itrf([state.time_s])[0] @ state.cartesian[:3]
+    tilt_x, tilt_y = offsets[0, STATE.inclination]
+    node_rad = np.arctan2(tilt_y, tilt_x)
+    size_deg = inclination_deg(np.hypot(tilt_x, tilt_y))
+    return {
+        "longitude_deg": float(np.degrees(np.arctan2(y_m, x_m))),
+        "mean_longitude_deg": float(np.degrees(mean_rad[0])),
+        "drift_deg_per_day": float(np.degrees(mean_rad[-1] - mean_rad[0]) * DAY_S / SIDEREAL_DAY_S),
+        "eccentricity_vector": offsets[0, STATE.eccentricity].tolist(),
+        "inclination_vector_deg": [float(size_deg * np.cos(node_rad)), float(size_deg * np.sin(node_rad))],
+    }
 
 
 def _mean_offset_over_station(sky: Sky, longitude_rad: float, offsets: Array) -> float:

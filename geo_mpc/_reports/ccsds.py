@@ -7,29 +7,51 @@ import warnings
 import numpy as np
 
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.errors import GeoMpcWarning
+from geo_mpc._core.errors import GeoMpcWarning, InputError
 from geo_mpc._core.writing import creation_time
 from geo_mpc._formats.ccsds.opm import AXES, COVARIANCE_UNITS, ORIGINATOR
+from geo_mpc._physics.frames import gcrf_transforms
+from geo_mpc._reports.covariance import state_covariances
 from geo_mpc._reports.ephemeris import HERMITE_DEGREE, segment_times_s, states_at
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.tanks import left_kg, supplies
 from geo_mpc._simulation.flight import Flight
 
+EXPORT_FRAMES = ("GCRF", "EME2000")
 _OEM_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
+# A covariance is nearly singular after a few days, so it needs all the digits to stay positive definite.
+_OEM_COVARIANCE = "EPOCH = %s\nCOV_REF_FRAME = %s\n" + "".join(" ".join(["%.15e"] * n) + "\n" for n in range(1, 7))
 _LATIN_LETTER = re.compile(r"LATIN (CAPITAL|SMALL) (?:LETTER|LIGATURE) (?:DOTLESS |SHARP )?([A-Z]{1,2})\b")
 
 
-def oem_text(flight: Flight) -> str:
+def export_frame(name: object) -> str:
+    """The standard name of a frame in which an ephemeris can be written."""
+    frame = str(name).strip().upper()
+    frame = "EME2000" if frame == "J2000" else frame
+    if frame not in EXPORT_FRAMES:
+        raise InputError(f"frame: an ephemeris cannot be written in {str(name)[:40]!r}. Give GCRF or EME2000.")
+    return frame
+
+
+def oem_text(flight: Flight, frame: str = "GCRF", with_covariance: bool = False) -> str:
+    """The frame is one of EXPORT_FRAMES. The covariance is given at every state, in that frame."""
     scenario = flight.scenario
     path = flight.trajectory
     segments_s = segment_times_s(flight)
     times_s = np.concatenate(segments_s)
     dates = _dates(scenario, times_s)
     masses_kg = np.interp(times_s, path.times_s, path.mass_kg)
-    states_km = states_at(path, times_s) / 1e3
+    # Both frames are inertial, so one constant rotation serves every time.
+    rotation = gcrf_transforms(frame, scenario.epoch, [0.0])[0].T
+    states_km = states_at(path, times_s) @ rotation.T / 1e3
+    blocks = []
+    if with_covariance:
+        covariances_km2 = rotation @ state_covariances(flight, times_s) @ rotation.T / 1e6
+        triangles = covariances_km2[:, *np.tril_indices(len(AXES))].tolist()
+        blocks = [_OEM_COVARIANCE % (date, frame, *terms) for date, terms in zip(dates, triangles, strict=True)]
     rows = [_OEM_ROW % cells for cells in zip(dates, *states_km.T.tolist(), strict=True)]
     amounts_kg = _amounts_kg(flight, times_s, masses_kg)
-    metadata = _metadata(scenario)
+    metadata = _metadata(scenario, frame)
     parts = [_header("OEM")]
     first = 0
     for segment_s in segments_s:
@@ -43,6 +65,8 @@ def oem_text(flight: Flight) -> str:
             f"INTERPOLATION = HERMITE\nINTERPOLATION_DEGREE = {HERMITE_DEGREE}\nMETA_STOP\n\n"
         )
         parts += [*rows[first : last + 1], "\n"]
+        if blocks:
+            parts += ["COVARIANCE_START\n", *blocks[first : last + 1], "COVARIANCE_STOP\n\n"]
         first = last + 1
     return "".join(parts)
 
@@ -109,11 +133,11 @@ def _header(kind: str) -> str:
     return f"CCSDS_{kind}_VERS = 2.0\nCREATION_DATE = {created}\nORIGINATOR = {ORIGINATOR}\n\n"
 
 
-def _metadata(scenario: Scenario) -> str:
+def _metadata(scenario: Scenario, frame: str = "GCRF") -> str:
     craft = scenario.spacecraft
     name = _identity("OBJECT_NAME", craft.name or scenario.name, "spacecraft.name")
     designator = _identity("OBJECT_ID", craft.designator or "", "spacecraft.designator")
-    return f"{name}{designator}CENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
+    return f"{name}{designator}CENTER_NAME = EARTH\nREF_FRAME = {frame}\nTIME_SYSTEM = UTC\n"
 
 
 def _identity(keyword: str, name: str, key: str) -> str:

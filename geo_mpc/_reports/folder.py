@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from geo_mpc._control.navigation.filter_state import is_uncertain
 from geo_mpc._core.bundled import user_path
 from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._core.errors import InputError
@@ -18,7 +19,7 @@ from geo_mpc._core.text import MAX_TOML_MB, read_text
 from geo_mpc._core.writing import from_text, whole_folder, write_csv, write_whole
 from geo_mpc._physics.trajectory import Trajectory
 from geo_mpc._reports import tables
-from geo_mpc._reports.ccsds import oem_text, opm_text
+from geo_mpc._reports.ccsds import export_frame, oem_text, opm_text
 from geo_mpc._reports.plans import plan_columns
 from geo_mpc._scenario.burn_table import seconds_after, table_burns
 from geo_mpc._scenario.loading import load_saved
@@ -35,7 +36,10 @@ _OPM_HEADER_BYTES = 200
 _HOW_TO_FIX = "Restore the file, or run the folder's scenario.toml again."
 
 
-def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str, Any], *, report: bool = True) -> None:
+def write_run(
+    folder: Path, flight: Flight, verdict: Verdict, summary: dict[str, Any], *, report: bool = True, frame: str = "GCRF"
+) -> None:
+    frame = export_frame(frame)
     with whole_folder(user_path(folder, Path())) as staging:
         for name, columns in {
             "burns": tables.burn_columns(flight),
@@ -49,6 +53,10 @@ def write_run(folder: Path, flight: Flight, verdict: Verdict, summary: dict[str,
         write_summary(staging, summary)
         write_whole(staging / "scenario.toml", flight.scenario.to_toml())
         write_whole(staging / "trajectory.oem", oem_text(flight))
+        is_plan = summary.get("kind") == "plan"
+        if is_plan or frame != "GCRF":
+            with_covariance = is_plan and is_uncertain(flight.scenario)
+            write_whole(staging / "ephemeris.oem", oem_text(flight, frame, with_covariance))
         write_whole(staging / "burns.opm", opm_text(flight))
         if report:
             from geo_mpc._reports.run_report import run_report

@@ -60,7 +60,7 @@ def in_order(burns: Iterable[Burn]) -> list[Burn]:
 
 def thrust_spans(burns: Sequence[Burn], thrusters: Iterable[Thruster]) -> Array:
     """The rows that Propagator.fly() takes."""
-    per_newton = {t.name: (*t.direction_rtn, 1 / t.exhaust_mps) for t in thrusters}
+    per_newton = {t.name: (*t.true_direction_rtn, 1 / t.exhaust_mps) for t in thrusters}
     spans = np.array([(b.start_s, b.end_s, *per_newton[b.thruster]) for b in burns]).reshape(-1, 6)
     spans[:, FORCE_AND_FLOW] *= np.array([burn.thrust_n for burn in burns]).reshape(-1, 1)
     return spans

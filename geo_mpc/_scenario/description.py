@@ -21,6 +21,7 @@ _PHRASES = {
     "max_electric_on": "at most {} electric on at a time",
     "chemical_every_days": "chemical burns once in {} days",
     "max_firing_s_per_day": "at most {} s of firing a day",
+    "lead_time_s": "no burn within {} s of its orbit estimate",
     "min_gap_s": "at least {} s between burns",
     "min_on_s": "on for at least {} s",
     "max_on_s": "on for at most {} s",
@@ -94,7 +95,9 @@ def forces_text(forces: ForceModel) -> str:
         terms.append("Moon")
     if forces.radiation:
         terms.append("radiation pressure with eclipses" if forces.shadow else "radiation pressure with no eclipses")
-    said = {"gravity_degree", "gravity_order", "sun", "moon", "radiation", "shadow"}
+    if forces.empirical is not None:
+        terms.append("empirical accelerations")
+    said = {"empirical", "gravity_degree", "gravity_order", "sun", "moon", "radiation", "shadow"}
     return ", ".join(terms + _phrases(forces.model_dump(exclude_defaults=True, exclude=said)))
 
 

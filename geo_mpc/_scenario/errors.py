@@ -11,6 +11,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.section import NonNegative, Number, Positive, Section, Whole
 from geo_mpc._physics.state import STATE
+from geo_mpc._scenario.calendar import Instant
 from geo_mpc._scenario.thrusters import MAX_THRUSTERS, Name, Thruster
 
 _Fraction = Annotated[Number, Field(ge=0, le=0.3)]
@@ -122,6 +123,12 @@ class Failure(Section):
         True,
         description="Whether the controller is told, on the day, of the failure and of its end. If not, its "
         "commands give only `thrust_fraction` of their thrust, and it must find that out from the orbit.",
+    )
+
+    since: Instant | None = Field(
+        None,
+        description="When a failure of day 0 began, if that was before the start. `fit` writes it, and uses it to "
+        "model the earlier burns.",
     )
 
     @property

@@ -13,6 +13,7 @@ from geo_mpc._core.errors import GeoMpcWarning, InputError, suggest
 from geo_mpc._core.section import Section, Whole
 from geo_mpc._core.text import folded, lower_keys, read_toml
 from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._scenario.calibration import Calibration
 from geo_mpc._scenario.changes import HALF_WIDTHS, changed
 from geo_mpc._scenario.errors import Errors, Failure, ThrusterErrors
 from geo_mpc._scenario.initial import Initial
@@ -100,6 +101,11 @@ class _File(Section):
         None,
         description="What `fit` needs to know of the measurements. A TDM needs a table in `stations` for each of its "
         "ground stations.",
+    )
+    calibration: Calibration | None = Field(
+        None,
+        description="[What earlier fits have learned](fitting.md#from-week-to-week), with its uncertainty. `fit` "
+        "writes it, and the next `fit` and `plan` read it.",
     )
 
 
@@ -195,7 +201,11 @@ def adjusted(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     source = Source(changed(resolved_document(scenario), changes), scenario._source.path)
     resolved = _resolve(source, _label(source.path), near_station=False)
     return dataclasses.replace(
-        resolved, _notes=scenario._notes, _constraints=scenario._constraints, _costs=scenario._costs
+        resolved,
+        _element_set_epoch=scenario._element_set_epoch if resolved.initial == scenario.initial else None,
+        _notes=scenario._notes,
+        _constraints=scenario._constraints,
+        _costs=scenario._costs,
     )
 
 
@@ -284,6 +294,8 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
         relocation=file.relocation,
         fleet=file.fleet,
         tracking=file.tracking,
+        calibration=file.calibration,
+        _element_set_epoch=found.orbit.epoch if found and found.orbit.element_set else None,
         _source=source,
         _notes=tuple(notes),
     )

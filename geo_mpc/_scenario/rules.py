@@ -154,6 +154,11 @@ def _in_windows(scenario: Scenario, thruster: Thruster, burns: list[Burn], umbra
     starts_s, ends_s = np.array([(burn.start_s, burn.end_s) for burn in burns]).T
     for rule, spans in closed_spans(scenario, thruster, starts_s.min(), ends_s.max(), umbras).items():
         inside_s = overlap(spans, starts_s, ends_s)
+        if rule == "lead_time_s":  # A committed burn was planned from an earlier estimate.
+            committed_s = [
+                max(burn.start - scenario.epoch, 0.0) for burn in scenario.burns if burn.thruster == thruster.name
+            ]
+            inside_s[np.isin(np.maximum(starts_s, 0.0).round(6), np.round(committed_s, 6))] = 0.0
         for k in np.flatnonzero(inside_s > _SLACK_S):
             yield _at(burns[k], rule, f"fires for {inside_s[k]:g} s when it may not")
     for rule, windows in required_windows(scenario, thruster, starts_s.min(), ends_s.max()).items():

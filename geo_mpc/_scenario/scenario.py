@@ -15,6 +15,7 @@ from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.time import Epoch
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario import description
+from geo_mpc._scenario.calibration import Calibration
 from geo_mpc._scenario.errors import Errors, Failure
 from geo_mpc._scenario.initial import Initial
 from geo_mpc._scenario.operations import Fleet, Relocation
@@ -53,7 +54,7 @@ class Scenario:
         Always a GCRF ``position_m`` and ``velocity_mps``, whatever the file gave.
     thrusters, failures, burns : tuple
         An entry for each of those tables. The thrusters of a layout are listed in full.
-    relocation, fleet, tracking
+    relocation, fleet, tracking, calibration
         Those tables, or None.
 
     Examples
@@ -82,7 +83,9 @@ class Scenario:
     relocation: Relocation | None = None
     fleet: Fleet | None = None
     tracking: Tracking | None = None
+    calibration: Calibration | None = None
     _notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    _element_set_epoch: Epoch | None = field(default=None, compare=False, repr=False)  # If the orbit is from one.
     # A user's own objects, which one call was given. A file cannot hold them.
     _constraints: tuple[Any, ...] = field(default=(), compare=False, repr=False)
     _costs: tuple[Any, ...] = field(default=(), compare=False, repr=False)
@@ -144,6 +147,9 @@ def described(scenario: Scenario) -> dict[str, str]:
         lines["Move"] = f"in the box by day {scenario.relocation.deadline_day:g}"
     if scenario.fleet:
         lines["Fleet"] = description.fleet_text(scenario.fleet)
+    if scenario.calibration:
+        fitted = count(len(scenario.calibration.parameters), "parameter")
+        lines["Calibration"] = f"{fitted}, from tracking up to {minute_text(str(scenario.calibration.end))} UTC"
     if scenario._notes:
         lines["Notes"] = " ".join(scenario._notes)
     return lines
@@ -153,7 +159,7 @@ def resolved_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": scenario.name}
     for key in ("mission", "station", "spacecraft", "initial", "rules", "errors", "forces", "controller"):
         document[key] = getattr(scenario, key).model_dump(exclude_none=True)
-    for key in ("relocation", "fleet", "tracking"):
+    for key in ("relocation", "fleet", "tracking", "calibration"):
         if table := getattr(scenario, key):
             document[key] = table.model_dump(exclude_defaults=True)
     for key in ("thrusters", "failures", "burns"):

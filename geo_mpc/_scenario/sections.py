@@ -152,6 +152,11 @@ class Rules(Section):
     min_gap_s: Annotated[Number, Field(ge=0, le=DAY_S)] | None = Field(
         None, description="The least time from the end of one thruster's burn to the start of another's."
     )
+    lead_time_s: Annotated[Number, Field(ge=0, le=7 * DAY_S)] | None = Field(
+        None,
+        description="The time that it takes to plan, check and upload a burn. No burn may start within this time of "
+        "the orbit estimate from which it was planned. Committed burns were planned earlier, so they may.",
+    )
     no_burn: tuple[NoBurn, ...] = Field(
         (),
         max_length=5000,

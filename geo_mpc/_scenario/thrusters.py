@@ -3,8 +3,11 @@
 import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import G0_MPS2
 from geo_mpc._core.section import AnyCase, NonNegative, Number, Positive, Section, Vector, Whole
 
@@ -16,6 +19,7 @@ Names = Annotated[
     Field(min_length=1, max_length=MAX_THRUSTERS),
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
 ]
+_Tilt = Annotated[Number, Field(ge=-0.5, le=0.5)]
 
 
 class Thruster(Section):
@@ -26,6 +30,11 @@ class Thruster(Section):
     direction_rtn: Vector = Field(
         description="The direction of the acceleration, not of the plume: radial (up), tangential (east) and normal "
         "(north). It is normalised."
+    )
+    misalignment_rtn: tuple[_Tilt, _Tilt, _Tilt] | None = Field(
+        None,
+        description="A known pointing error: the small vector that is added to the commanded unit direction to give "
+        "the true one. `fit` writes it.",
     )
     thrust_n: Number = Field(ge=1e-6, le=1e4, description="The full thrust.")
     isp_s: Number = Field(ge=1, le=1e7, description="The specific impulse.")
@@ -74,9 +83,22 @@ class Thruster(Section):
         return self.kind == "electric"
 
     @property
+    def true_direction_rtn(self) -> Array:
+        """The direction with its known misalignment."""
+        return np.add(self.direction_rtn, self.misalignment_rtn or 0.0)
+
+    @property
     def exhaust_mps(self) -> float:
         return self.isp_s * G0_MPS2
 
     @property
     def longest_on_s(self) -> float:
         return self.max_on_s or math.inf
+
+
+def transverse_axes(direction: ArrayLike) -> Array:
+    """Two rows of unit vectors that are perpendicular to a direction and to each other."""
+    along = np.divide(direction, np.linalg.norm(direction))
+    first = np.cross(along, np.eye(3)[abs(along).argmin()])
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(along, first)])

@@ -23,6 +23,16 @@ class TrackingStation(Section):
         None, description="The one-sigma size of an unknown constant error in its ranges, which is then estimated."
     )
     angle_bias_deg: _Angle | None = Field(None, description="The same for each of its angles.")
+    troposphere: bool | None = Field(
+        None,
+        description="Whether its ranges and elevations still contain the delay and refraction of the atmosphere. If "
+        "this is left out, they are modelled only if its elevations show refraction.",
+    )
+    annual_aberration: bool | None = Field(
+        None,
+        description="Whether its right ascensions and declinations were reduced against a star catalogue, and so still "
+        "contain annual aberration. If this is left out, a note says that they are assumed not to.",
+    )
 
 
 class Tracking(Section):

@@ -33,6 +33,8 @@ def closed_spans(
     """For each rule that closes the thruster between two times, the merged spans that it closes."""
     rules = scenario.rules
     closed = {}
+    if rules.lead_time_s:
+        closed["lead_time_s"] = np.array([[0.0, rules.lead_time_s]])
     if thruster.electric and not rules.electric_in_eclipse:
         closed["electric_in_eclipse"] = shadows_s
     tables = [table for table in rules.no_burn if table.thrusters is None or thruster.name in table.thrusters]

@@ -16,7 +16,7 @@ from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError, suggest
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.station import station_offsets
-from geo_mpc._physics.trajectory import Trajectory
+from geo_mpc._physics.trajectory import State, Trajectory
 from geo_mpc._scenario.burn_table import committed_burns, part_within
 from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
 from geo_mpc._scenario.errors import Errors
@@ -221,9 +221,21 @@ class ClosedLoop:
         if self.state.time_s < round(self._estimates * self._estimate_s, 6):
             return False
         self._estimates += 1
+        # Burns may be planned from now on, so the estimate must be older by the lead time.
+        taken_s = round(self.state.time_s - (self._scenario.rules.lead_time_s or 0.0), 6)
+        if taken_s <= 0:
+            return False
         before = self._filter.filter_state.faults
-        self._filter.update(self._errors.estimate(self.state))
+        self._filter.update(self._errors.estimate(self._true_state_at(taken_s)))
         return self._filter.filter_state.faults > before
+
+    def _true_state_at(self, time_s: float) -> State:
+        if time_s >= round(self.state.time_s, 6):
+            return self.state
+        leg = next(leg for leg in reversed(self._legs) if leg.times_s[0] <= time_s)
+        node = leg.state(int(np.searchsorted(leg.times_s, time_s, side="right")) - 1)
+        burns = [each.delivered for each in (*self._done, *self._live) if each.delivered.end_s > node.time_s]
+        return self._truth.fly(node, time_s, self._errors.spans(burns)).last
 
     def _situation(self, thrusters: tuple[Thruster, ...]) -> Situation:
         now_s = self.state.time_s

@@ -66,7 +66,8 @@ class NonlinearModel:
 
         light = _differentiable_light(position_m, sky[:3]) if propagator.forces.shadow else 1.0
         forces = propagator.forces.model_copy(update={"shadow": False})
-        rates = element_rates(forces, elements, sky, light * srp_m2pkg, u) + _frame_rates(elements, turn_radps)
+        parameters = forces.symbolic_parameters(srp_m2pkg, light)
+        rates = element_rates(forces.equations, parameters, elements, sky, 1.0, u) + _frame_rates(elements, turn_radps)
         rates *= OFFSET_PER_ELEMENT
         self.rates: ca.Function = ca.Function("rates", [x, u, p], [rates], ["x", "u", "p"], ["rates"], {"cse": True})
 

@@ -6,11 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from geo_mpc._applications.estimation.burn_log import BurnLog
 from geo_mpc._applications.estimation.measurements import VELOCITY
-from geo_mpc._applications.estimation.parameters import ELEMENTS, RADIATION, Parameter
+from geo_mpc._applications.estimation.parameters import (
+    ELEMENTS,
+    EMPIRICAL,
+    EMPIRICAL_KINDS,
+    FORCE,
+    RADIATION,
+    Parameter,
+)
 from geo_mpc._core.arrays import Array
 from geo_mpc._formats.partials import ELEMENT_STEPS, state_partials
 from geo_mpc._physics.elements import to_cartesian
+from geo_mpc._physics.forces.model import Empirical
 from geo_mpc._physics.frames import rtn_axes
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.time import Epoch
@@ -19,28 +28,41 @@ from geo_mpc._scenario.burns import FORCE_AND_FLOW
 from geo_mpc._scenario.scenario import Scenario
 
 _NODE_S = 1200.0  # Interpolation between nodes this close is good to about a centimetre.
-_STEPS = np.append(ELEMENT_STEPS, 0.01)  # Of the elements and the radiation coefficient.
+# The steps of the finite differences: of the elements, the radiation coefficient and the empirical accelerations.
+_STEPS = np.concatenate([ELEMENT_STEPS, [0.01], np.full(len(EMPIRICAL_KINDS), 1e-10)])
 
 
 class Arc:
     """Flies the orbit that a vector of parameters describes. Times count from the first measurement."""
 
-    def __init__(self, scenario: Scenario, epoch: Epoch, span_s: float, mass_kg: float, commanded: Array) -> None:
-        """`commanded` is the burns, as rows for Propagator.fly()."""
-        self.commanded = commanded
+    def __init__(self, scenario: Scenario, epoch: Epoch, span_s: float, log: BurnLog) -> None:
+        self.scenario = scenario
+        self.log = log
         self.nodes_s = np.linspace(0.0, span_s, math.ceil(span_s / _NODE_S) + 1).round(6)
-        self._mass_kg = mass_kg
-        self._area_m2 = scenario.spacecraft.srp_area_m2
-        self._propagator = Propagator(epoch, scenario.forces, 0.0)
+        self._epoch = epoch
 
     def fly(self, parameters: Sequence[Parameter], values: Array) -> Trajectory:
-        spans = self.commanded.copy()
-        for parameter, value in zip(parameters, values, strict=True):
-            if parameter.thrust is not None:
-                spans[:, FORCE_AND_FLOW] += (value - parameter.prior) * parameter.thrust
-        self._propagator.srp_m2 = values[RADIATION] * self._area_m2
-        first = State(0.0, values[ELEMENTS], self._mass_kg)
-        return self._propagator.fly(first, float(self.nodes_s[-1]), spans, stops_s=self.nodes_s)
+        thrust = [self.log.loss_spans]
+        for column, spans in delayed_spans(parameters, values).items():
+            thrust.append(spans.copy())
+            thrust[-1][:, FORCE_AND_FLOW] *= values[column]
+        # A trial step of the solver may leave the range that a scenario allows, so the values are not validated.
+        empirical = Empirical.model_construct(**dict(zip(EMPIRICAL_KINDS, values[EMPIRICAL].tolist(), strict=True)))
+        forces = self.scenario.forces.model_copy(update={"empirical": empirical})
+        propagator = Propagator(self._epoch, forces, values[RADIATION] * self.scenario.spacecraft.srp_area_m2)
+        first = State(0.0, values[ELEMENTS], self.log.mass_kg)
+        return propagator.fly(first, float(self.nodes_s[-1]), np.vstack(thrust), stops_s=self.nodes_s)
+
+
+def delayed_spans(parameters: Sequence[Parameter], values: Array) -> dict[int, Array]:
+    """By its place in the vector, the spans of each parameter that gives thrust, at their estimated times."""
+    value_of = dict(zip(parameters, values.tolist(), strict=True))
+    spans = {}
+    for column, parameter in enumerate(parameters):
+        if parameter.spans is not None:
+            delay_s = round(value_of[parameter.delay], 6) if parameter.delay else 0.0
+            spans[column] = parameter.spans + np.array([delay_s, delay_s, 0, 0, 0, 0])
+    return spans
 
 
 class Sensitivity:
@@ -52,7 +74,6 @@ class Sensitivity:
     """
 
     def __init__(self, arc: Arc, parameters: Sequence[Parameter], values: Array) -> None:
-        self._burn_times_s = arc.commanded[:, :2]
         path = arc.fly(parameters, values)
         elements = path.elements_at(arc.nodes_s)
         columns = []
@@ -62,28 +83,48 @@ class Sensitivity:
             columns.append((arc.fly(parameters, moved).elements_at(arc.nodes_s) - elements) / step)
         partials = np.stack(columns, axis=-1)
         self._partials = CubicSpline(arc.nodes_s, partials)
-        to_gcrf = np.array([rtn_axes(state).T for state in to_cartesian(elements)])
+        to_gcrf = rtn_axes(to_cartesian(elements)).mT
         by_velocity = np.linalg.inv(state_partials(elements))[:, :, VELOCITY] @ to_gcrf
         by_impulse = np.linalg.solve(partials[:, :, ELEMENTS], by_velocity)
-        self.impulse = CubicSpline(arc.nodes_s, by_impulse)
-        """Φ⁻¹ B: the change of the first elements that has the same later effect as an RTN impulse of 1 m/s."""
         mass_kg = np.interp(arc.nodes_s, path.times_s, path.mass_kg)
-        self._by_force = CubicSpline(arc.nodes_s, by_impulse / mass_kg[:, None, None]).antiderivative()
+        self.impulse = CubicSpline(arc.nodes_s, by_impulse / mass_kg[:, None, None])
+        """Φ⁻¹ B / m: the change of the first elements that has the same later effect as an RTN impulse of 1 N s."""
+        self._integral = self.impulse.antiderivative()
+        self._span_s = float(arc.nodes_s[-1])
 
-    def partials(self, parameters: Sequence[Parameter], times_s: Array, by_elements: Array) -> Array:
+    def partials(self, parameters: Sequence[Parameter], values: Array, times_s: Array, by_elements: Array) -> Array:
         """The derivatives by the parameters of quantities whose derivatives by the elements at their times are given.
 
-        The columns of the biases are zero.
+        The columns of the stations' parameters are zero.
         """
-        partials = np.zeros((len(times_s), len(parameters)))
+        partials = np.zeros((len(times_s), len(parameters)), order="F")
         partials[:, : len(_STEPS)] = np.einsum("ki,kij->kj", by_elements, self._partials(times_s))
-        thrusting = {k: parameter.thrust for k, parameter in enumerate(parameters) if parameter.thrust is not None}
-        for burn, (start_s, end_s) in enumerate(self._burn_times_s):
-            later = np.flatnonzero(times_s > start_s)
-            integrals = self._by_force(np.minimum(times_s[later], end_s)) - self._by_force(start_s)
-            by_force = np.einsum("ki,kij->kj", partials[later, ELEMENTS], integrals)
-            for column, thrust in thrusting.items():
-                *force_n, _ = thrust[burn]
-                if any(force_n):
-                    partials[later, column] += by_force @ force_n
+        by_first = np.ascontiguousarray(partials[:, ELEMENTS])
+        for column, spans in delayed_spans(parameters, values).items():
+            partials[:, column] = self.thrust_partials(spans, times_s, by_first)
+            if delay := parameters[column].delay:
+                by_delay = self._delay_partials(spans, times_s, by_first)
+                partials[:, parameters.index(delay)] += values[column] * by_delay
         return partials
+
+    def thrust_partials(self, spans: Array, times_s: Array, by_first: Array) -> Array:
+        """The change that some thrust makes in quantities whose derivatives by the first elements are given."""
+        change = np.zeros(len(times_s))
+        edges_s = spans[:, :2].clip(0.0, self._span_s)
+        for (start_s, end_s), (before, after), force_n in zip(
+            edges_s, self._integral(edges_s), spans[:, FORCE], strict=True
+        ):
+            change += (times_s >= end_s) * (by_first @ ((after - before) @ force_n))
+            during = np.flatnonzero((times_s > start_s) & (times_s < end_s))
+            if len(during):
+                change[during] += np.vecdot(by_first[during], (self._integral(times_s[during]) - before) @ force_n)
+        return change
+
+    def _delay_partials(self, spans: Array, times_s: Array, by_first: Array) -> Array:
+        """A delay of one second removes a second of thrust at the start of each span, and adds one at its end."""
+        change = np.zeros(len(times_s))
+        for start_s, end_s, *force_n, _ in spans:
+            for edge_s, sign in ((start_s, -1), (end_s, 1)):
+                if 0 <= edge_s <= self._span_s:
+                    change += sign * (times_s > edge_s) * (by_first @ (self.impulse(edge_s) @ force_n))
+        return change

@@ -1,15 +1,17 @@
-"""From measurements to an estimate: solve, reject outliers, add the biases that show, and weigh the noise."""
+"""From measurements to an estimate: select the model, weigh the noise, and form the covariance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geo_mpc._applications.estimation.batch import Batch, Linearisation, priors_and_sigmas
+from geo_mpc._applications.estimation.batch import Batch, LinearProblem
+from geo_mpc._applications.estimation.burn_log import BurnLog
 from geo_mpc._applications.estimation.measurements import ELEMENT_SETS, POSITION, Measurements
-from geo_mpc._applications.estimation.noise import inliers, supported_weights
-from geo_mpc._applications.estimation.omissions import UnlistedBurn, final_outliers, omitted_biases, unlisted_burn
-from geo_mpc._applications.estimation.parameters import ELEMENTS, Parameter, bias_parameter
+from geo_mpc._applications.estimation.noise import supported_weights
+from geo_mpc._applications.estimation.omissions import Hypothesis
+from geo_mpc._applications.estimation.parameters import Parameter, priors
+from geo_mpc._applications.estimation.search import select_model
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
@@ -17,8 +19,8 @@ from geo_mpc._formats.element_set import typical_covariance
 from geo_mpc._formats.partials import state_partials
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.trajectory import State
+from geo_mpc._scenario.calibration import Key
 
-_MOST_EDITS = 8
 _REWEIGHTINGS = 2
 _CONVERGED_SIGMAS = 1.0
 # One-sigma errors beyond which no box could be kept: of the position, and of the semi-major axis (19 km a day).
@@ -30,102 +32,93 @@ _MORE_DATA = "Give a day or more of ranges from two distant stations, of ranges 
 @dataclass(frozen=True)
 class Estimate:
     measurements: Measurements
+    log: BurnLog
     parameters: Sequence[Parameter]
     values: Array
-    sigmas: Array
+    root: Array
+    """S, where S Sᵀ is the covariance of the parameters."""
     residuals: Array
     used: Array
+    hypotheses: Sequence[Hypothesis]
     state: State
     """At the last measurement."""
-    covariance: Array
-    """Of that state's GCRF position and velocity."""
+    state_root: Array
+    """The rows of S for that state's GCRF position and velocity."""
     bias_shifts_m: dict[str, float]
     """For each series of ranges whose bias is taken as zero, how far a metre of bias would move that position."""
     converged: bool
-    burn: UnlistedBurn | None
+    is_complete: bool
+    """False if the residuals call for more unlisted burns or faults than could be estimated."""
 
-    def of_role(self, role: str) -> dict[str, tuple[float, float]]:
-        """The value and sigma of each such parameter, by name."""
-        rows = zip(self.parameters, self.values.tolist(), self.sigmas.tolist(), strict=True)
-        return {parameter.name: (value, sigma) for parameter, value, sigma in rows if parameter.role == role}
+    @property
+    def covariance(self) -> Array:
+        return self.state_root @ self.state_root.T
+
+    def selector(self, key: Key) -> Array:
+        """The weights that add up the parameters with this key. A bias has two if it was larger than expected."""
+        return np.array([parameter.key == key for parameter in self.parameters], dtype=float)
+
+    def combined(self, weights: Array) -> tuple[float, float]:
+        """The value and the standard deviation of a weighted sum of the parameters."""
+        return float(weights @ self.values), float(np.linalg.norm(weights @ self.root))
+
+    def of(self, parameter: Parameter) -> tuple[float, float]:
+        column = self.parameters.index(parameter)
+        return float(self.values[column]), float(np.linalg.norm(self.root[column]))
+
+    def found(self, kind: str) -> list[Hypothesis]:
+        return [hypothesis for hypothesis in self.hypotheses if hypothesis.kind == kind]
 
 
-def estimate(batch: Batch, dynamic: Sequence[Parameter]) -> Estimate:
+def estimate(batch: Batch, base: Sequence[Parameter]) -> Estimate:
     measurements = batch.measurements
     _require_geometry(measurements)
-    biases = {series.label: bias_parameter(series) for series in measurements.series if series.bias_sigma}
-    parameters = [*dynamic, *biases.values()]
-    fitted, used = _edited(batch, batch.linearise(parameters, priors_and_sigmas(parameters)[0]))
-    while added := omitted_biases(batch, fitted, used):
-        values = np.append(fitted.values, np.zeros(len(added)))
-        fitted, used = _edited(batch, batch.linearise([*fitted.parameters, *added], values))
-    _require_determined(batch, fitted, used / measurements.sigmas)
-
-    burn = unlisted_burn(batch, fitted, used)
-    final = final_outliers(measurements, used)
-    if burn is None and final.sum() > 1:
-        burn = unlisted_burn(batch, fitted, used | final)
+    model = select_model(batch, batch.linearise(base, priors(base)))
+    fitted = model.fitted
+    state, by_parameters = batch.last_state(fitted)
+    if not model.hypotheses or all(each.kind == "bias" for each in model.hypotheses):
+        stated = LinearProblem(batch, fitted, model.used / measurements.sigmas)
+        _require_determined(state, by_parameters @ stated.covariance_root)
 
     for _ in range(_REWEIGHTINGS):
-        weights = supported_weights(measurements, fitted.residuals, used)
+        weights = supported_weights(measurements, fitted.residuals, model.used)
         fitted = batch.solve(fitted, weights)
+    problem = LinearProblem(batch, fitted, weights)
     state, by_parameters = batch.last_state(fitted)
     to_state = state_partials(state.elements) @ by_parameters
+    root = problem.covariance_root
+    state_root = to_state @ root
+    if all(series.source == ELEMENT_SETS for series in measurements.series):
+        # Successive sets share their errors, which therefore show in no residual and do not average out.
+        shared = typical_covariance(measurements.epoch, state.cartesian, measurements.span_s / DAY_S).root
+        state_root = np.hstack([state_root, shared])
+        root = np.hstack([root, np.zeros((len(root), shared.shape[1]))])
     return Estimate(
         measurements=measurements,
+        log=batch.arc.log,
         parameters=fitted.parameters,
         values=fitted.values,
-        sigmas=np.linalg.norm(fitted.covariance_root(weights), axis=1),
+        root=root,
         residuals=fitted.residuals,
-        used=used,
+        used=model.used,
+        hypotheses=model.hypotheses,
         state=state,
-        covariance=_covariance(batch, fitted, weights, burn),
-        bias_shifts_m=_bias_shifts_m(measurements, fitted, weights, to_state[POSITION]),
-        converged=fitted.step_sigmas(weights) < _CONVERGED_SIGMAS,
-        burn=burn,
+        state_root=state_root,
+        bias_shifts_m=_bias_shifts_m(measurements, fitted.parameters, problem, to_state[POSITION]),
+        converged=problem.step_sigmas < _CONVERGED_SIGMAS,
+        is_complete=model.is_complete,
     )
 
 
-def _edited(batch: Batch, fitted: Linearisation) -> tuple[Linearisation, Array]:
-    """Solve and choose the outliers in turn, until they stay the same. One that was rejected may come back."""
-    measurements = batch.measurements
-    used = inliers(measurements, fitted.residuals)
-    for _ in range(_MOST_EDITS):
-        fitted = batch.solve(fitted, used / measurements.sigmas)
-        before = used
-        used = inliers(measurements, fitted.residuals)
-        if (used == before).all():
-            break
-    return fitted, used
-
-
-def _covariance(batch: Batch, fitted: Linearisation, weights: Array, burn: UnlistedBurn | None) -> Array:
-    """Of the last state: the formal covariance, and that of the errors which are known to lie outside it."""
-    measurements = batch.measurements
-    state, by_parameters = batch.last_state(fitted)
-    to_state = state_partials(state.elements) @ by_parameters
-    roots = [to_state @ fitted.covariance_root(weights)]
-    if burn is not None:
-        # A consider parameter (Tapley, Schutz and Born 2004, chapter 6): its effect, less what the fit took up.
-        effect = to_state[:, ELEMENTS] @ batch.sensitivity(fitted.parameters, fitted.values).impulse(burn.time_s)
-        missed = effect - to_state @ fitted.absorbed(weights, burn.partials)
-        roots.append(missed * np.linalg.norm(burn.delta_v_mps))
-    if all(series.source == ELEMENT_SETS for series in measurements.series):
-        # Successive sets share their errors, which therefore show in no residual and do not average out.
-        roots.append(typical_covariance(measurements.epoch, state.cartesian, measurements.span_s / DAY_S).root)
-    root = np.hstack(roots)
-    return root @ root.T
-
-
 def _bias_shifts_m(
-    measurements: Measurements, fitted: Linearisation, weights: Array, to_position: Array
+    measurements: Measurements, parameters: Sequence[Parameter], problem: LinearProblem, to_position: Array
 ) -> dict[str, float]:
-    estimated = {parameter.name for parameter in fitted.parameters if parameter.role == "bias"}
-    labels = measurements.spread([series.label for series in measurements.series])
+    estimated = {parameter.key for parameter in parameters}
+    labels = measurements.spread([series.label for series in measurements.series])[measurements.points]
     return {
-        series.label: float(np.linalg.norm(to_position @ fitted.absorbed(weights, (labels == series.label)[:, None])))
+        series.label: float(np.linalg.norm(to_position @ problem.absorbed(labels == series.label)))
         for series in measurements.series
-        if series.kind == "range" and series.label not in estimated
+        if series.kind == "range" and series.bias_key not in estimated
     }
 
 
@@ -136,11 +129,9 @@ def _require_geometry(measurements: Measurements) -> None:
         raise InputError(f"the data cannot determine the orbit, as they hold only the {label}. {_MORE_DATA}")
 
 
-def _require_determined(batch: Batch, fitted: Linearisation, weights: Array) -> None:
-    state, by_parameters = batch.last_state(fitted)
-    root = by_parameters @ fitted.covariance_root(weights)
-    position_m = np.linalg.norm(state_partials(state.elements)[POSITION] @ root)
-    axis_m = np.linalg.norm(root[STATE.semi_major_axis])
+def _require_determined(state: State, element_root: Array) -> None:
+    position_m = np.linalg.norm(state_partials(state.elements)[POSITION] @ element_root)
+    axis_m = np.linalg.norm(element_root[STATE.semi_major_axis])
     if position_m > _USELESS_POSITION_M or axis_m > _USELESS_AXIS_M:
         raise InputError(
             f"the data cannot determine the orbit: they leave the position uncertain by {position_m / 1e3:.3g} km, "

@@ -4,29 +4,29 @@ import dataclasses
 import math
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from geo_mpc._applications.estimation.arc import Arc
 from geo_mpc._applications.estimation.batch import Batch
+from geo_mpc._applications.estimation.burn_log import read_burn_log
+from geo_mpc._applications.estimation.carry import prior_information_root
 from geo_mpc._applications.estimation.estimate import estimate
 from geo_mpc._applications.estimation.handover import next_scenario
-from geo_mpc._applications.estimation.parameters import dynamic_parameters
+from geo_mpc._applications.estimation.parameters import base_parameters
 from geo_mpc._applications.estimation.reading import read_measurements
 from geo_mpc._applications.estimation.result import Fit
 from geo_mpc._applications.estimation.verdict import judge
 from geo_mpc._applications.runs.simulate import require_scenario
 from geo_mpc._core.arguments import number
 from geo_mpc._core.bundled import user_path
-from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import GeoMpcWarning, InputError
 from geo_mpc._formats.reading import naming_file
 from geo_mpc._physics.iers import warn_if_past_table
-from geo_mpc._scenario.burn_table import BurnSource, committed_burns, part_within, read_burns
-from geo_mpc._scenario.burns import Burn, propellant_kg, thrust_spans
-from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._physics.station import geostationary_elements
+from geo_mpc._scenario.burn_table import BurnSource
+from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
 
-MAX_BURNS = 1000
 _File = str | os.PathLike[str]
 
 
@@ -38,10 +38,11 @@ def fit(
     object: str | int | None = None,
     days: float | None = None,
 ) -> Fit:
-    """Fit the orbit, the radiation coefficient and each thruster's force to tracking data.
+    """Fit the orbit, the forces on the satellite and each thruster's force to tracking data.
 
-    The method is batch least squares on the nonlinear propagator, with the scenario's forces. Outliers are
-    rejected, and the residuals are tested for a station's bias and for a burn that is not listed.
+    The method is batch least squares on the nonlinear propagator, with the scenario's forces and four empirical
+    accelerations. Outliers are rejected. Unlisted burns, thruster faults and station biases are estimated if the
+    residuals show them. The calibration that an earlier fit left in the scenario is the prior of this one.
 
     Parameters
     ----------
@@ -52,7 +53,8 @@ def fit(
         CCSDS TDM files of ranges and angles, or files of positions: an ephemeris such as an OEM or SP3, or a series
         of element sets. They may be mixed, and may span up to 60 days.
     burns : path, DataFrame or list of Burn, optional
-        The burns as they were commanded, in newtons and seconds. They take the place of the scenario's `[[burns]]`.
+        The burns as they were commanded: a burn table, a table of RTN delta-v, or an OPM with manoeuvres. They take the
+        place of the scenario's `[[burns]]`.
     object : str or int, optional
         The satellite, if the files hold several.
     days : float, optional
@@ -71,7 +73,8 @@ def fit(
     Warns
     -----
     GeoMpcWarning
-        If the data cannot determine a parameter, show a bias, or hold something that was not used.
+        If the data show a fault, an unlisted burn or a bias, cannot determine a parameter, or hold something that was
+        not used.
 
     See Also
     --------
@@ -98,30 +101,23 @@ def fit(
     paths = _paths(tracking)
     if days is not None:
         number("days", days, 0.01, math.inf)
-    listed = read_burns(burns, scenario)
-    if listed is None:
-        listed = committed_burns(scenario)
     measurements, notes = read_measurements(paths, scenario, None if object is None else str(object), days)
     warn_if_past_table(float(measurements.epoch.mjd_utc(measurements.span_s)))
+    log = read_burn_log(burns, scenario, measurements.epoch, measurements.span_s)
 
-    first_s = measurements.epoch - scenario.epoch
-    mass_kg = _mass_at(scenario, listed, first_s)
-    listed = [dataclasses.replace(burn, start_s=round(burn.start_s - first_s, 6)) for burn in listed]
-    within = [part for burn in listed if (part := part_within(burn, 0.0, measurements.span_s))]
-    if len(within) > MAX_BURNS:
-        raise InputError(f"{len(within)} burns lie within the tracking, over the limit of {MAX_BURNS}. Use --days.")
-    commanded = thrust_spans(within, scenario.thrusters)
-    arc = Arc(scenario, measurements.epoch, measurements.span_s, mass_kg, commanded)
+    parameters = base_parameters(scenario, measurements, log)
+    arc = Arc(scenario, measurements.epoch, measurements.span_s, log)
+    batch = Batch(arc, measurements, prior_information_root(parameters, scenario.calibration, measurements))
     with naming_file(paths[0]):
-        found = estimate(Batch(arc, measurements), dynamic_parameters(scenario, measurements, within))
-        verdict = judge(found)
-        following, handover_notes = next_scenario(scenario, found, verdict, listed)
+        found = estimate(batch, parameters)
+        verdict = judge(scenario, found)
+        following, handover_notes = next_scenario(scenario, found, verdict)
 
     notes += verdict.notes + handover_notes
     for note in notes:
         warnings.warn(note, GeoMpcWarning, stacklevel=2)
-    burn_days = (commanded[:, :2].mean(axis=1) / DAY_S).tolist()
-    summary = {"name": scenario.name} | verdict.summary | {"burn_days": burn_days, "notes": notes}
+    elements = geostationary_elements(nominal_propagator(following), initial_state(following))
+    summary = {"name": scenario.name} | verdict.summary | elements | {"notes": notes}
     following = dataclasses.replace(following, _notes=(verdict.summary["verdict"], *notes))
     return Fit(following, summary, found)
 
@@ -132,10 +128,3 @@ def _paths(tracking: _File | Iterable[_File]) -> list[Path]:
     if not files or len(named) < len(files):
         raise InputError("tracking must be the path of a file, or a list of paths.")
     return [user_path(Path(file), Path()) for file in named]
-
-
-def _mass_at(scenario: Scenario, burns: Sequence[Burn], time_s: float) -> float:
-    """The mass at a time before or after the scenario's start."""
-    between = [part for burn in burns if (part := part_within(burn, min(time_s, 0.0), max(time_s, 0.0)))]
-    used_kg = float(propellant_kg(thrust_spans(between, scenario.thrusters)).sum())
-    return scenario.spacecraft.mass_kg - math.copysign(used_kg, time_s)

@@ -29,8 +29,13 @@ from geo_mpc._scenario.tracking import Tracking, TrackingStation
 
 MAX_DAYS = 60
 MAX_MEASUREMENTS = 300_000
-_FEWEST_MEASUREMENTS = 12  # Twice the state, so that the residuals can show a fault.
-_LOWEST_ELEVATION_DEG = -20.0  # Of the slot. An inclined satellite rises above it.
+_MIN_MEASUREMENTS = 12  # Twice the state, so that the residuals can show a fault.
+_MIN_ELEVATION_DEG = -20.0  # Of the slot. An inclined satellite rises above it.
+_DOPPLER_KEYS = ("DOPPLER", "RECEIVE_FREQ", "TRANSMIT_FREQ", "RECEIVE_PHASE", "TRANSMIT_PHASE")
+# Moving a satellite by a degree changes its range by at most about 120 km. Eccentricity averages out over a day, but
+# may add some tens of kilometres to a shorter pass.
+_RANGE_PER_DEG_M = 120e3
+_RANGE_MARGIN_M = 50e3
 # An element set is good over the tracking that it was made from, which ends at its epoch.
 _ELEMENT_SET_TIMES_S = np.arange(-20.0, 1.0, 4.0) * HOUR_S
 # Those positions share one error of about 3 km, so together they may count only as one.
@@ -61,14 +66,19 @@ def read_measurements(
     satellites: dict[str, str] = {}
     for path in paths:
         text = plain_spacing(read_text(path))
+        earlier_notes = len(notes)
         with naming_file(path):
             if TDM_MARK.search(text):
                 found = list(_tdm_pieces(text, scenario, name, satellites, notes))
             else:
                 found = list(map(_positions, read_records(path, name, text)))
             if not found:
-                chosen = f" of {name!r}. {suggest(name, satellites.values())}" if name else ". Give a file that does."
-                raise InputError(f"it holds no usable range, angle or position{chosen}")
+                chosen = f" of {name!r}. {suggest(name, satellites.values())}" if name else "."
+                fix = "" if name else "Give a file that has some."
+                skipped = list(dict.fromkeys(notes[earlier_notes:]))[:3]
+                raise InputError(
+                    " ".join([f"it holds no usable range, angle or position{chosen}", *skipped, fix]).strip()
+                )
             if name is None and len(satellites) > 1:
                 listed = ", ".join(list(satellites.values())[:5])
                 raise InputError(f"the tracking is of several objects: {listed}. Choose one with --object.")
@@ -96,12 +106,13 @@ def _positions(record: Record) -> _Piece:
 def _tdm_pieces(
     text: str, scenario: Scenario, name: str | None, satellites: dict[str, str], notes: list[str]
 ) -> Iterator[_Piece]:
-    """Adds each satellite that it meets to `satellites`, and what it passes over to `notes`."""
+    """Adds each satellite that it meets to `satellites`, and what it skips or assumes to `notes`."""
     stations = {folded(station.name): station for station in (scenario.tracking or Tracking()).stations}
     messages = [message for message in parse_messages(text) if message.kind == "TDM"]
     for segment in (segment for message in messages for segment in tdm_segments(message)):
         for key in sorted(segment.rows.keys() - set(segment.used_keys)):
-            notes.append(f"The TDM's {key[:40]} data are not used.")
+            reason = ", because Doppler is not read" if key.startswith(_DOPPLER_KEYS) else ""
+            notes.append(f"The TDM's {key[:40]} data are not used{reason}.")
         if not segment.used_keys:
             continue
         if name is not None and folded(name) not in map(folded, segment.path):
@@ -112,8 +123,16 @@ def _tdm_pieces(
         if segment.degraded:
             notes.append(f"The segments of {station.name} that are marked DEGRADED are not used.")
             continue
-        lag_us = round(1e6 * segment.legs_after_tag * _slant_range_m(station, scenario) / erfa.CMPS)
-        for track in segment.tracks():
+        slant_m = _slant_range_m(station, scenario)
+        lag_us = round(1e6 * segment.legs_after_tag * slant_m / erfa.CMPS)
+        tolerance_m = _RANGE_MARGIN_M + _RANGE_PER_DEG_M * scenario.station.longitude_half_width_deg
+        for track in segment.tracks(slant_m, tolerance_m):
+            if track.frame and station.annual_aberration is None:
+                notes.append(
+                    f"The angles of {station.name} are assumed to be free of annual aberration. Those that were "
+                    "reduced against a star catalogue are not, and can be 4 km off. Set its annual_aberration to "
+                    "true if so, or to false if not."
+                )
             noise_key = "range_m" if track.kind == "range" else "angle_deg"
             if getattr(station, noise_key) is None:
                 raise InputError(
@@ -154,7 +173,7 @@ def _slant_range_m(station: TrackingStation, scenario: Scenario) -> float:
     longitude_rad = scenario.station.longitude_rad
     slot_m = GEO_RADIUS_M * np.array([math.cos(longitude_rad), math.sin(longitude_rad), 0.0])
     elevation_deg, _, range_m = look(_antenna(station), slot_m)
-    if elevation_deg < _LOWEST_ELEVATION_DEG:
+    if elevation_deg < _MIN_ELEVATION_DEG:
         raise InputError(
             f"{station.name} cannot see a satellite at {scenario.station.longitude_deg:g}° east. "
             "Check its place in [[tracking.stations]], and station.longitude_deg."
@@ -180,10 +199,10 @@ def _joined(pieces: list[_Piece], tracking: Tracking, days: float | None) -> Mea
     tables = {origin: np.unique(np.concatenate(parts), axis=0) for origin, parts in by_origin.items()}
     tables = {origin: table[table[:, 0] >= 0] for origin, table in tables.items() if table[-1, 0] >= 0}
     count = sum(table[:, 1:].size for table in tables.values())
-    if count < _FEWEST_MEASUREMENTS or last - first < HOUR_S / 2:
+    if count < _MIN_MEASUREMENTS or last - first < HOUR_S / 2:
         raise InputError(
             f"the data cannot determine the orbit: there are {count} measurements over {(last - first) / HOUR_S:.3g} "
-            f"hours. Give at least {_FEWEST_MEASUREMENTS}, over a day or more."
+            f"hours. Give at least {_MIN_MEASUREMENTS}, over a day or more."
         )
     if count > MAX_MEASUREMENTS:
         raise InputError(f"{count} measurements are over the limit of {MAX_MEASUREMENTS}. Thin them, or use --days.")
@@ -220,10 +239,14 @@ def _station_series(origin: _Origin, station: TrackingStation, sky: Sky, times_s
         axes = np.swapaxes(gcrf_transforms(origin.frame, sky.epoch, times_s)[:, :3, :3], 1, 2)
     else:
         axes = np.array([north, east, up]) @ to_itrf  # Azimuth runs from north through east.
-    series = Series(station.name, origin.kind, 0.0, times_s, values, axes, np.hstack([position_m, velocity_mps]))
+    site_state = np.hstack([position_m, velocity_mps])
+    series = Series(
+        station.name, origin.kind, 0.0, times_s, values, axes, site_state, origin.two_way, station, up @ to_itrf
+    )
+    if origin.frame and station.annual_aberration:
+        series = replace(series, aberration=sky.earth_velocity_mps(times_s) / erfa.CMPS)
     if origin.kind == "range":
         assert station.range_m is not None
-        return replace(series, sigma=station.range_m, bias_sigma=station.range_bias_m, two_way=origin.two_way)
+        return replace(series, sigma=station.range_m)
     assert station.angle_deg is not None
-    bias_sigma_rad = station.angle_bias_deg and math.radians(station.angle_bias_deg)
-    return replace(series, sigma=math.radians(station.angle_deg), bias_sigma=bias_sigma_rad)
+    return replace(series, sigma=math.radians(station.angle_deg))

@@ -11,6 +11,7 @@ from geo_mpc._applications.estimation.measurements import POSITION, POSITION_KIN
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.markup import Numeral
+from geo_mpc._core.wording import longitude_text
 from geo_mpc._formats.covariance import Covariance
 from geo_mpc._physics.elements import to_cartesian
 from geo_mpc._physics.frames import rtn_axes
@@ -26,16 +27,16 @@ from geo_mpc._scenario.scenario import Scenario, initial_state
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 12
+_MAX_PANELS = 12
 _FORECAST_DAYS = 7
 _RESIDUALS = (
-    "Each point is a measured value less the fitted one. The band is three times the stated noise, and grey lines "
+    "Each point is a measured value minus the fitted one. The band is three times the stated noise, and grey lines "
     "are the listed burns. Red crosses are outliers, drawn at the edge if they lie beyond it. A dashed red line "
     "marks an unlisted burn."
 )
 _FORECAST = (
-    "The fitted covariance, carried forward with no burns. It leaves out the errors of the force model, which on a "
-    "real satellite are of the order of 100 m after four days."
+    "The fitted covariance, carried forward with no burns. It leaves out the uncertainty of the forces, which "
+    "the covariance in a plan's ephemeris.oem includes."
 )
 
 
@@ -50,12 +51,16 @@ def facts(summary: Mapping[str, Any]) -> dict[str, str]:
     radial_m, along_m, normal_m = map(_length, summary["position_sigma_rtn_m"])
     lines = {
         "Tracking": f"{summary['days']:.3g} days, to {minute_text(summary['end_utc'])} UTC",
+        **_orbit_facts(summary),
         "Position (1σ)": f"{radial_m} radial, {along_m} along track, {normal_m} normal",
         "Semi-major axis (1σ)": _length(summary["semi_major_axis_sigma_m"]),
         "Radiation coefficient": fitted(
             "srp_coefficient", summary["srp_coefficient"], summary["srp_coefficient_sigma"]
         ),
     }
+    for key, value_mps2 in summary.get("empirical", {}).items():
+        label = key.removesuffix("_mps2").replace("_", " ").replace("sun", "the Sun line")
+        lines[f"Empirical, {label}"] = f"{1e9 * value_mps2:z.2f} ± {1e9 * summary['empirical_sigma'][key]:.2f} nm/s²"
     for name, factor in summary["thrust_factor"].items():
         lines[f"Thrust factor of {name}"] = fitted(
             f"thrust_factor.{name}", factor, summary["thrust_factor_sigma"][name]
@@ -63,6 +68,35 @@ def facts(summary: Mapping[str, Any]) -> dict[str, str]:
     if shifts := [row["position_per_bias"] for row in summary["series"] if "position_per_bias" in row]:
         lines["Range bias"] = f"taken as zero; each metre of it would move the position by up to {_length(max(shifts))}"
     return lines
+
+
+def _orbit_facts(summary: Mapping[str, Any]) -> dict[str, str]:
+    if "longitude_deg" not in summary:  # An earlier release wrote this folder.
+        return {}
+    now, mean = (longitude_text(summary[key], ".4f") for key in ("longitude_deg", "mean_longitude_deg"))
+    return {
+        "Longitude": f"{now}, with a mean longitude of {mean}",
+        "Drift rate": f"{summary['drift_deg_per_day']:+z.5f}° a day",
+        "Eccentricity vector": "({:z.6f}, {:z.6f})".format(*summary["eccentricity_vector"]),
+        "Inclination vector": "({:z.4f}°, {:z.4f}°)".format(*summary["inclination_vector_deg"]),
+        "Longitude in a week (1σ)": f"{summary['week_longitude_sigma_deg']:.2g}°, with no burns",
+    }
+
+
+def _estimated_burns(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The folders of earlier releases have at most one, under another key."""
+    return summary.get("estimated_burns", [summary["unlisted_burn"]] if summary["unlisted_burn"] else [])
+
+
+def burn_table(summary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The unlisted burns, with their one-sigma errors."""
+    burns = summary["estimated_burns"]
+    table = {"Unlisted burn (UTC)": [f"{minute_text(b['time_utc'])} ± {b['time_sigma_s'] / 60:.0f} min" for b in burns]}
+    for k, axis in enumerate("RTN"):
+        table[f"{axis} (mm/s)"] = [
+            f"{1e3 * burn['delta_v_rtn_mps'][k]:z.2f} ± {1e3 * burn['delta_v_sigma_rtn_mps'][k]:.2f}" for burn in burns
+        ]
+    return table
 
 
 def series_table(summary: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -104,6 +138,8 @@ def fit_page(scenario: Scenario, summary: Mapping[str, Any], times_s: Array, res
     }
     with default_style():
         parts: list[Part] = [("", Facts(facts(summary))), *(("", note) for note in summary["notes"])]
+        if summary.get("estimated_burns"):
+            parts.append(("Unlisted burns", burn_table(summary)))
         parts += [
             ("Residuals", series_table(summary)),
             ("", residual_figure(summary, times_s, residuals)),
@@ -127,9 +163,9 @@ def residual_figure(summary: Mapping[str, Any], times_s: Array, residuals: Mappi
         (series, (columns["source"] == series["source"]) & (columns["kind"] == series["kind"]))
         for series in summary["series"]
     ]
-    if len(parts) > _MOST_PANELS:
+    if len(parts) > _MAX_PANELS:
         parts.sort(key=lambda part: -np.median(abs(columns["residual_over_noise"][part[1]])))
-    parts = parts[:_MOST_PANELS]
+    parts = parts[:_MAX_PANELS]
     figure, panels = new_figure(len(parts), height_in=0.6 + 1.25 * len(parts), sharex=True)
     for axes, (series, rows) in zip(panels, parts, strict=True):
         unit = "m" if "rms_m" in series else "deg"
@@ -142,7 +178,7 @@ def residual_figure(summary: Mapping[str, Any], times_s: Array, residuals: Mappi
         axes.vlines(summary["burn_days"], -2 * edge, 2 * edge, color=MUTED, linewidth=0.7)
         axes.plot(days[used], values[used], ".", markersize=4)
         axes.plot(days[~used], values[~used].clip(-edge, edge), "x", color=BAD, markersize=5)
-        if unlisted := summary["unlisted_burn"]:
+        for unlisted in _estimated_burns(summary):
             unlisted_s = Epoch.parse(unlisted["time_utc"]) - Epoch.parse(summary["start_utc"])
             axes.axvline(unlisted_s / DAY_S, color=BAD, linestyle="--", linewidth=1)
         axes.grid(visible=False, axis="x")

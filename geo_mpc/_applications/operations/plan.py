@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,10 +12,12 @@ from geo_mpc._applications.runs.run import Run
 from geo_mpc._applications.runs.simulate import flown_s, require_number, require_thrusters
 from geo_mpc._control.interface import Controller
 from geo_mpc._control.registry import make_controller
-from geo_mpc._core.constants import DAY_S
-from geo_mpc._core.errors import InputError
+from geo_mpc._core.constants import DAY_S, GEO_RADIUS_M
+from geo_mpc._core.errors import GeoMpcWarning, InputError
+from geo_mpc._core.wording import count
 from geo_mpc._reports.inputs import orbit_keys
-from geo_mpc._scenario.burn_table import BurnSource, read_burns
+from geo_mpc._scenario.burn_table import BurnSource, committed_burns, read_burns
+from geo_mpc._scenario.burns import thrust_spans
 from geo_mpc._scenario.calendar import NoBurn
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.scenario import Scenario
@@ -25,8 +28,10 @@ from geo_mpc.problem._costs import Cost
 
 MAX_PLAN_DAYS = 400
 _DAYS_BEYOND = 300  # Enough to see the half-yearly swing of inclination, and most of eccentricity's yearly circle.
-_MOST_REST = 0.025  # Of the plan's length.
-_MOST_BLIND_DAYS = 30.0  # No one flies a longer plan without a new estimate of the orbit.
+_MAX_OFF_FRACTION = 0.025  # Of the plan's length.
+_MAX_OPEN_LOOP_DAYS = 30.0  # No one flies a longer plan without a new estimate of the orbit.
+# Half of the element sets from the two days after a burn miss it (docs/orbits.md), and a day is added for safety.
+_ELEMENT_SET_LAG_S = 3 * DAY_S
 
 
 def plan(
@@ -41,7 +46,7 @@ def plan(
     """Plan the burns of the next days, so that they leave the satellite well placed for the months after.
 
     The plan is flown with no errors. It keeps the margins that the scenario's errors and the orbit's covariance call
-    for if it is flown to its end with no new estimate of the orbit.
+    for if it is flown to its end with no new estimate of the orbit. No new burn starts within `rules.lead_time_s`.
 
     Parameters
     ----------
@@ -92,26 +97,53 @@ def plan(
         ]
     scenario = adjusted(scenario, changes)
     end_s = flown_s(scenario, days)
+    if caution := _stale_element_set(scenario):
+        warnings.warn(caution, GeoMpcWarning, stacklevel=2)
+        scenario = dataclasses.replace(scenario, _notes=(*scenario._notes, caution))
 
-    def resting_at_the_end(known: Scenario) -> Controller:
-        rules = known.rules.model_copy(update={"no_burn": (*known.rules.no_burn, *_rests(known, end_s))})
+    def idle_at_the_end(known: Scenario) -> Controller:
+        rules = known.rules.model_copy(update={"no_burn": (*known.rules.no_burn, *_handover_windows(known, end_s))})
         return make_controller(dataclasses.replace(known, rules=rules))
 
-    blind = scenario.errors.model_copy(update={"estimate_every_days": min(days, _MOST_BLIND_DAYS)})
+    open_loop = scenario.errors.model_copy(update={"estimate_every_days": min(days, _MAX_OPEN_LOOP_DAYS)})
     flight, controller = fly_controlled(
-        dataclasses.replace(scenario, errors=blind), resting_at_the_end, end_s, progress, nominal=True
+        dataclasses.replace(scenario, errors=open_loop), idle_at_the_end, end_s, progress, nominal=True
     )
     return controlled_run(
         dataclasses.replace(flight, scenario=scenario), controller, keys | {"risk_exit_utc": None}, None
     )
 
 
-def _rests(scenario: Scenario, end_s: float) -> list[NoBurn]:
-    """Windows that leave every thruster off and rested at the end, so that the next plan can start afresh."""
+def _stale_element_set(scenario: Scenario) -> str:
+    """A warning if the orbit is from an element set that may not reflect the latest listed burns."""
+    if scenario._element_set_epoch is None:
+        return ""
+    epoch_s = scenario._element_set_epoch - scenario.epoch
+    recent = [
+        burn for burn in committed_burns(scenario) if burn.end_s > epoch_s - _ELEMENT_SET_LAG_S and burn.start_s < 0
+    ]
+    if not recent:
+        return ""
+    start_s, end_s, _, along_track_n, *_ = thrust_spans(recent, scenario.thrusters).T
+    # An along-track impulse Δv changes the drift rate by -3 Δv / a.
+    delta_v_mps = abs(along_track_n @ (end_s - start_s)) / scenario.spacecraft.mass_kg
+    week_deg = math.degrees(3 * delta_v_mps * 7 * DAY_S / GEO_RADIUS_M)
+    hours = (epoch_s - end_s.max()) / 3600
+    return (
+        f"The element set's epoch is {abs(hours):.0f} hours {'after' if hours >= 0 else 'before'} the latest listed "
+        f"burn. A set is fitted to earlier tracking, so it may not reflect {count(len(recent), 'recent burn')}, worth "
+        f"{week_deg:.2g}° of longitude in a week. The plan's margins do not allow for that. Use a later set, or the "
+        "operator's own orbit."
+    )
+
+
+def _handover_windows(scenario: Scenario, end_s: float) -> list[NoBurn]:
+    """Windows in which no thruster fires: its minimum off-time before the end, and the next plan's lead time after."""
     epoch = scenario.epoch
     gap_s = scenario.rules.min_gap_s or 0.0
-    rests_s = {t.name: min(max(t.min_off_s, gap_s, 1.0), _MOST_REST * end_s) for t in scenario.thrusters}
+    next_s = end_s + (scenario.rules.lead_time_s or 0.0)
+    off_s = {t.name: min(max(t.min_off_s, gap_s, 1.0), _MAX_OFF_FRACTION * end_s) for t in scenario.thrusters}
     return [
-        NoBurn(start=epoch.shifted(end_s - rest_s), end=epoch.shifted(end_s), thrusters=(name,))
-        for name, rest_s in rests_s.items()
+        NoBurn(start=epoch.shifted(end_s - before_s), end=epoch.shifted(next_s), thrusters=(name,))
+        for name, before_s in off_s.items()
     ]

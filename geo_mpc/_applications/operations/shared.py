@@ -61,10 +61,10 @@ def day_utc(scenario: Scenario, time_s: float) -> str:
 
 
 @contextmanager
-def run_folder(run: Run, folder: str | Path) -> Iterator[Path]:
+def run_folder(run: Run, folder: str | Path, frame: str = "GCRF") -> Iterator[Path]:
     """Stage a run folder with no report. The caller may add files to it before it is moved into place."""
     with whole_folder(user_path(folder, Path())) as staging:
-        yield Run.save(run, staging, report=False)
+        yield Run.save(run, staging, report=False, frame=frame)
 
 
 def with_gaps(columns: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -204,7 +204,7 @@ class Run:
         """
         return self._frame(plan_columns(self._flight.plans))
 
-    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+    def save(self, folder: str | Path, *, report: bool = True, frame: str = "GCRF") -> Path:
         """Write a run folder, whole or not at all.
 
         Parameters
@@ -213,6 +213,9 @@ class Run:
             It must be new or empty, or hold only what geo_mpc wrote, which is then replaced.
         report : bool, default True
             Whether to write report.html. ``geo-mpc report FOLDER`` can add it later.
+        frame : {"GCRF", "EME2000"}, default "GCRF"
+            The frame of ephemeris.oem. A plan always has that file, with a covariance at each state if the scenario
+            states any errors. Other runs have it only in EME2000, because trajectory.oem is in GCRF.
 
         Returns
         -------
@@ -222,7 +225,7 @@ class Run:
         Raises
         ------
         InputError
-            If the folder holds other files, or cannot be written.
+            If the folder holds other files, or cannot be written, or the frame is unknown.
 
         Examples
         --------
@@ -233,7 +236,7 @@ class Run:
         ...     (run.save(folder, report=False) / "burns.csv").is_file()
         True
         """
-        write_run(Path(folder), self._flight, self._verdict, self.summary, report=report)
+        write_run(Path(folder), self._flight, self._verdict, self.summary, report=report, frame=frame)
         return Path(folder)
 
     def plot(self) -> "Figure":

@@ -190,13 +190,17 @@ class CovarianceAnalysis:
         )
 
     def _filtered(self, estimates_s: Array, R: Array) -> Array:
-        """The filter's covariance after each estimate."""
+        """The filter's covariance when each estimate arrives, which is the lead time after it was taken."""
         covariances = [self.filter_state.covariance]
+        taken_s = np.maximum(estimates_s - (self.scenario.rules.lead_time_s or 0.0), estimates_s[0])
         if len(estimates_s) > 1:
-            for F, Q in zip(*self.dynamics.transitions(estimates_s), strict=True):
+            for F, Q in zip(*self.dynamics.transitions(taken_s), strict=True):
                 covariances.append(
                     measurement_update(F @ covariances[-1] @ F.T + Q, R, self.scenario.controller.filter)[1]
                 )
+        for k in np.flatnonzero(taken_s < estimates_s):
+            (F,), (Q,) = self.dynamics.transitions(np.array([taken_s[k], estimates_s[k]]))
+            covariances[k] = F @ covariances[k] @ F.T + Q
         return np.array(covariances)
 
 

@@ -1,10 +1,14 @@
-"""Finds a thruster that has died, weakened or recovered, from the filter's innovations alone."""
+"""Finds a thruster that has died, weakened or recovered, from the orbit alone.
+
+The filter in a simulation and the batch fit to tracking data share the test statistic, its threshold and the judgement.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geo_mpc._core.arrays import Array
 from geo_mpc._scenario.burns import Burn
@@ -12,8 +16,8 @@ from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario
 
 DEAD_GAIN = 0.15
-# Twice the log of the likelihood ratio at which a burn is blamed. A healthy one reaches it once in ten million.
-_THRESHOLD = 25.0
+# Twice the log of the likelihood ratio at which a fault is accepted. A healthy burn reaches it once in ten million.
+FAULT_THRESHOLD = 25.0
 _FALSE_ALARM = 1e-6  # For a run of missed burns.
 _WEAK_SIGMAS = 5.0
 _MIN_LOSS = 0.03
@@ -28,6 +32,18 @@ class Anomaly:
     variance: float
 
 
+def log_likelihood_ratio(information: Array, scores: Array, sigmas: ArrayLike) -> Array:
+    """Twice the log of the ratio for further parameters with the prior N(0, σ² I), against leaving them out.
+
+    With the information matrix N = Hᵀ S⁻¹ H and the score b = Hᵀ S⁻¹ ν of the innovation ν, it is
+    bᵀ (N + I / σ²)⁻¹ b - ln det(I + σ² N). Leading axes are separate tests, and the result has a last axis for σ.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    variances = np.atleast_1d(sigmas)[:, None] ** 2
+    widening = 1 + variances * np.maximum(eigenvalues, 0.0)[..., None, :]
+    return (variances * (scores[..., None, :] @ eigenvectors) ** 2 / widening - np.log(widening)).sum(axis=-1)
+
+
 def find_anomalies(innovation_mps: Array, S: Array, effects_mps: Array) -> list[Anomaly]:
     """The fewest burns that explain an innovation of covariance S, if each may have had any gain.
 
@@ -37,25 +53,29 @@ def find_anomalies(innovation_mps: Array, S: Array, effects_mps: Array) -> list[
     def widened(burns: Sequence[int]) -> Array:
         return S + effects_mps[list(burns)].T @ effects_mps[list(burns)]
 
-    def misfit(burns: Sequence[int]) -> float:
-        covariance = widened(burns)
-        fit = innovation_mps @ np.linalg.solve(covariance, innovation_mps) + np.linalg.slogdet(covariance)[1]
-        return float(fit + _THRESHOLD * len(burns))
+    def margin(burns: frozenset[int]) -> float:
+        if not burns:
+            return 0.0
+        H = effects_mps[sorted(burns)].T
+        weighted = np.linalg.solve(S, H)
+        return float(log_likelihood_ratio(H.T @ weighted, innovation_mps @ weighted, 1.0)[0]) - FAULT_THRESHOLD * len(
+            burns
+        )
 
-    blamed: frozenset[int] = frozenset()
-    if innovation_mps @ np.linalg.solve(S, innovation_mps) < _THRESHOLD:
+    chosen: frozenset[int] = frozenset()
+    if innovation_mps @ np.linalg.solve(S, innovation_mps) < FAULT_THRESHOLD:
         return []
     while True:
         # Adding, dropping or swapping a burn, so that an early wrong choice does not stand.
-        options = {blamed ^ {k} for k in range(len(effects_mps))}
-        options |= {blamed - {old} | {new} for old in blamed for new in range(len(effects_mps))}
-        best = min([blamed, *sorted(options, key=sorted)], key=lambda burns: misfit(sorted(burns)))
-        if best == blamed:
+        options = {chosen ^ {k} for k in range(len(effects_mps))}
+        options |= {chosen - {old} | {new} for old in chosen for new in range(len(effects_mps))}
+        best = max([chosen, *sorted(options, key=sorted)], key=margin)
+        if best == chosen:
             break
-        blamed = best
-    weighed = np.linalg.solve(widened(sorted(blamed)), effects_mps.T).T
+        chosen = best
+    weighed = np.linalg.solve(widened(sorted(chosen)), effects_mps.T).T
     return [
-        Anomaly(k, float(weighed[k] @ innovation_mps), float(1 - weighed[k] @ effects_mps[k])) for k in sorted(blamed)
+        Anomaly(k, float(weighed[k] @ innovation_mps), float(1 - weighed[k] @ effects_mps[k])) for k in sorted(chosen)
     ]
 
 
@@ -79,9 +99,10 @@ class FaultLog:
     def note_normal(self, burn: Burn) -> None:
         self._misses[burn.thruster] = 0
 
-    def note_gain(self, thruster: str, gain: float, time_s: float) -> None:
+    def note_gain(self, thruster: str, gain: float, sigma: float, time_s: float) -> None:
+        """Record a lasting gain. A thruster is called weak only if its gain is low by more than its uncertainty."""
         bias = execution_errors(self._errors, thruster).thrust_bias
-        if gain >= 1 - max(_WEAK_SIGMAS * bias, _MIN_LOSS):
+        if gain >= DEAD_GAIN and gain + 3 * sigma >= 1 - max(_WEAK_SIGMAS * bias, _MIN_LOSS):
             self.faulty.discard(thruster)
         elif thruster not in self.faulty:
             self.faulty.add(thruster)

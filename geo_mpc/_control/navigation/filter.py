@@ -66,7 +66,18 @@ class Filter:
         self.filter_state = replace(self.filter_state, covariance=F @ self._covariance @ F.T + Q)
 
     def update(self, estimate: State) -> None:
-        """Fuse an estimate of the orbit, at the time that predict() has reached."""
+        """Fuse an estimate of the orbit. If it is older than the prediction, go back to it and then predict again."""
+        now_s = self.state.time_s
+        if estimate.time_s >= now_s:
+            self._fuse(estimate)
+            return
+        commands = list(self._commands.values())
+        self.state = self._estimated
+        self.predict(estimate.time_s, commands)
+        self._fuse(estimate)
+        self.predict(now_s, [burn for burn in commands if burn.end_s > estimate.time_s])
+
+    def _fuse(self, estimate: State) -> None:
         scenario = self._scenario
         fuse = scenario.controller.filter
         now_s = np.array([estimate.time_s])
@@ -149,7 +160,8 @@ class Filter:
             prior = gain**2 * thrust_covariance(self._scenario, self._scenario.thrusters[k])
             P[thrust_vector(k), thrust_vector(k)] = prior + variance * np.outer(direction, direction)
             self._next_test_s.pop(name, None)
-        self.log.note_gain(name, gain + 3 * np.sqrt(max(variance, 0.0)) * (gain >= DEAD_GAIN), self.state.time_s)
+        known_s = round(self.state.time_s + (self._scenario.rules.lead_time_s or 0.0), 6)
+        self.log.note_gain(name, gain, np.sqrt(max(variance, 0.0)), known_s)
         self.filter_state = FilterState(P, self.filter_state.radiation_factor, vectors, self.filter_state.faults + 1)
 
     def _restart(self) -> None:

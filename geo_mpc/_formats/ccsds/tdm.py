@@ -23,9 +23,10 @@ _ANGLE_KINDS = {
     "RADEC": {"ANGLE_1": "right_ascension", "ANGLE_2": "declination"},
 }
 _USED_KEYS = ("RANGE", "ANGLE_1", "ANGLE_2")
-# From the ground, a geosynchronous satellite is never nearer or farther than this. Twice the one passes the other.
+# From the ground, a geosynchronous satellite is never nearer or farther than this. Twice the one exceeds the other.
 _NEAREST_M = 30e6
 _FARTHEST_M = 50e6
+_MIN_MODULUS_TOLERANCES = 4  # With a shorter modulus, the daily motion could reach the next multiple.
 _AGAIN = "Fix it, or export the file again."
 
 
@@ -64,7 +65,7 @@ class TrackingSegment:
 
     @property
     def path(self) -> list[str]:
-        """The participants' names, in the order in which the signal passes them."""
+        """The participants' names, in the order in which the signal reaches them."""
         return [self._participant(number) for number in self._path_numbers()]
 
     @property
@@ -75,7 +76,8 @@ class TrackingSegment:
             raise InputError(f"line {self.line}: TIMETAG_REF is {reference[:40]}. Give RECEIVE or TRANSMIT.")
         return len(self.path) - 1 if reference == "TRANSMIT" else 0
 
-    def tracks(self) -> Iterator[Track]:
+    def tracks(self, expected_range_m: float, tolerance_m: float) -> Iterator[Track]:
+        """The expected one-way range, which is good to the tolerance, resolves the ambiguity of a RANGE_MODULUS."""
         system = time_system(self.metadata.needed("TIME_SYSTEM").text)
         sender, *_, receiver = self._path_numbers()
         if self.legs_after_tag:
@@ -86,7 +88,10 @@ class TrackingSegment:
             raise InputError(f"line {self.line}: the segment's delay is over a second. Give delays in seconds.")
         for key in self.used_keys:
             times_us = read_times_us(self.rows[key], system) + round(delay_s * 1e6)
-            yield Track("range", times_us, self._ranges_m()) if key == "RANGE" else self._angles(key, times_us)
+            if key == "RANGE":
+                yield Track("range", times_us, self._ranges_m(expected_range_m, tolerance_m))
+            else:
+                yield self._angles(key, times_us)
 
     def _participant(self, number: str) -> str:
         # A field that says UNKNOWN counts as blank, but the standard allows it as a name.
@@ -118,30 +123,54 @@ class TrackingSegment:
     def _values(self, key: str, unit: str) -> Array:
         return read_numbers(self.rows[key], [unit])[:, 0] + self._owed(key, unit)
 
-    def _ranges_m(self) -> Array:
+    def _ranges_m(self, expected_m: float, tolerance_m: float) -> Array:
         unit = self.metadata.text("RANGE_UNITS", "km").lower()
         try:
             si_scale(unit, "s" if unit == "s" else "km")
         except InputError:
             raise InputError(f"line {self.line}: RANGE_UNITS is {unit[:20]}. Convert the ranges to km or s.") from None
         to_metres = erfa.CMPS if unit == "s" else 1.0
-        if 0 < to_metres * self._number("RANGE_MODULUS", unit) < 2 * _FARTHEST_M:
-            raise InputError(f"line {self.line}: RANGE_MODULUS leaves the ranges ambiguous. Export whole ranges.")
         ranges_m = to_metres * self._values("RANGE", unit)
         numbers = self._path_numbers()
         legs = len(numbers) - 1
+        delays_s = [self._number(f"TRANSMIT_DELAY_{number}", "s") for number in numbers[:-1]]
+        delays_s += [self._number(f"RECEIVE_DELAY_{number}", "s") for number in numbers[1:]]
+        delay_m = erfa.CMPS * sum(delays_s) / legs
+        if 0 < (modulus_m := to_metres * self._number("RANGE_MODULUS", unit)) < 2 * _FARTHEST_M:
+            ranges_m = self._resolved_m(ranges_m, modulus_m, legs, expected_m + delay_m, tolerance_m)
         # The standard lets a two-way range be the round trip or half of it. At this height its size tells which.
         if legs == 2 and np.median(ranges_m) > _FARTHEST_M:
             ranges_m = ranges_m / 2
-        delays_s = [self._number(f"TRANSMIT_DELAY_{number}", "s") for number in numbers[:-1]]
-        delays_s += [self._number(f"RECEIVE_DELAY_{number}", "s") for number in numbers[1:]]
-        ranges_m = ranges_m - erfa.CMPS * sum(delays_s) / legs
+        ranges_m = ranges_m - delay_m
         if not _NEAREST_M < np.median(ranges_m) < _FARTHEST_M:
             raise InputError(
                 f"line {self.line}: the segment's ranges, of about {np.median(ranges_m) / 1e3:.6g} km, are not those "
                 "of a geostationary satellite. Check RANGE_UNITS, PATH and the delays."
             )
         return ranges_m
+
+    def _resolved_m(self, values_m: Array, modulus_m: float, legs: int, expected_m: float, tolerance_m: float) -> Array:
+        """One-way ranges, with the multiple of the modulus added that brings each nearest to the expected range.
+
+        The values may be of one leg or of all, so just one of those readings must agree with that range.
+        """
+        agreeing = []
+        for divisor in {1, legs}:
+            step_m = modulus_m / divisor
+            ranges_m = values_m / divisor + step_m * np.rint((expected_m - values_m / divisor) / step_m)
+            if abs(np.median(ranges_m) - expected_m) < tolerance_m:
+                agreeing.append(ranges_m)
+        if not agreeing:
+            raise InputError(
+                f"line {self.line}: no multiple of RANGE_MODULUS brings the ranges near those of the slot. Check "
+                "RANGE_UNITS, the station's place and station.longitude_deg, or export whole ranges."
+            )
+        if len(agreeing) > 1 or modulus_m < _MIN_MODULUS_TOLERANCES * tolerance_m:
+            raise InputError(
+                f"line {self.line}: RANGE_MODULUS leaves the ranges ambiguous, even with the slot known. Export whole "
+                "ranges or, if the box is wider than it need be, narrow it."
+            )
+        return agreeing[0]
 
     def _angles(self, key: str, times_us: Array) -> Track:
         angle_type = self.metadata.text("ANGLE_TYPE", "missing").upper()

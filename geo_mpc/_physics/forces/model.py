@@ -73,14 +73,18 @@ class ForceModel(Section):
 
     def parameters(self, srp_m2: float) -> Array:
         """The parameter vector of those equations. `srp_m2` is the radiation coefficient times the area."""
-        return np.array(self._values(srp_m2))
+        values = {"srp_m2": srp_m2} | dict(self.empirical or {})
+        return np.array([values[name] for name in self.equations.parameter_names])
+
+    def symbolic_parameters(self, srp_m2: ca.SX | float, light: ca.SX | float = 1.0) -> ca.SX:
+        """The same as an expression. `light` dims the forces of sunlight, for a caller that has its own shadow."""
+        values = {"srp_m2": light * srp_m2} | dict(self.empirical or {})
+        if self.empirical is not None and self.radiation:
+            values["across_sun_mps2"] *= light
+        return ca.SX(ca.vertcat(*(values[name] for name in self.equations.parameter_names)))
 
     def acceleration(self, state: ca.SX, sky: ca.SX, srp_m2pkg: ca.SX | float) -> ca.SX:
-        """The sum at a Cartesian state, with the empirical accelerations as constants. `sky` is a row of Sky.at()."""
+        """The sum of the forces at a Cartesian state, in m/s². `sky` is a row of Sky.at()."""
         momentum = ca.cross(state[:3], state[3:])
         at = Conditions(state[:3], momentum / ca.norm_2(momentum), sky)
-        return self.equations.acceleration(at, ca.SX(ca.vertcat(*self._values(srp_m2pkg))))
-
-    def _values(self, srp_m2: ca.SX | float) -> list[ca.SX | float]:
-        values = {"srp_m2": srp_m2} | dict(self.empirical or {})
-        return [values[name] for name in self.equations.parameter_names]
+        return self.equations.acceleration(at, self.symbolic_parameters(srp_m2pkg))

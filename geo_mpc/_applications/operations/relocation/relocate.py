@@ -224,9 +224,9 @@ class Relocation(Run):
 
         return trade_figure(self._trade, self.summary)
 
-    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+    def save(self, folder: str | Path, *, report: bool = True, frame: str = "GCRF") -> Path:
         """Write a run folder, with trade.csv."""
-        with run_folder(self, folder) as staging:
+        with run_folder(self, folder, frame) as staging:
             write_csv(staging / "trade.csv", with_gaps(self._trade))
             if report:
                 from geo_mpc._applications.operations.pages import move_page
