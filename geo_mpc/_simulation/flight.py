@@ -18,6 +18,7 @@ from geo_mpc._physics.sky import Sky
 from geo_mpc._physics.state import STATE, inclination_deg
 from geo_mpc._physics.trajectory import Trajectory
 from geo_mpc._scenario.burns import Burn
+from geo_mpc._scenario.rules import Violation
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
 from geo_mpc._scenario.tanks import Supply, burn_propellant_kg, consumption, supplies
 from geo_mpc._scenario.thrusters import Thruster
@@ -43,6 +44,8 @@ class Flight:
     detected_failures: tuple[tuple[str, float], ...] = ()
     """Each thruster that the filter found faulty, and when."""
     plans: tuple[PlanDiagnostics, ...] = ()
+    violations: tuple[Violation, ...] = ()
+    """Of constraints that a user added in cvxpy, which the verdict cannot evaluate itself."""
 
     @cached_property
     def sky(self) -> Sky:

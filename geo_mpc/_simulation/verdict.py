@@ -46,7 +46,7 @@ def judge(flight: Flight, planned: bool = False) -> Verdict:
         "delta_v_mps": float(flight.burn_delta_v_mps.sum()),
         "propellant_kg": float(flight.burn_propellant_kg.sum()),
         "in_box": not excursions,
-        "rules_kept": not violations,
+        "rules_kept": not (violations or flight.violations),
         "max_longitude_offset_deg": float(np.degrees(abs(longitudes_rad).max(initial=0.0))),
         "max_latitude_deg": float(np.degrees(abs(latitudes_rad).max())),
         "max_inclination_deg": float(flight.inclination_deg.max()),
@@ -66,13 +66,15 @@ def judge(flight: Flight, planned: bool = False) -> Verdict:
             {"name": own.name, "kept": own.name not in violated, "largest_part": _peak_fraction(flight, own)}
             for own in scenario._constraints
         ]
+    for violation in flight.violations:
+        summary.setdefault("constraints", []).append({"name": violation.rule, "kept": False, "largest_part": None})
     if scenario._costs:
         sizes = list(zip(flight.burns, flight.burn_delta_v_mps.tolist(), strict=True))
         summary["costs"] = [
             {"name": own.name, "cost_mps": sum(own.of_burn(burn, mps) for burn, mps in sizes if mps)}
             for own in scenario._costs
         ]
-    return Verdict(excursions, violations, summary)
+    return Verdict(excursions, [*flight.violations, *violations], summary)
 
 
 def when(scenario: Scenario, time_s: float) -> str:
@@ -164,6 +166,7 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
         )
         subject = f"{first.thruster} {first.detail}".strip()
         sentences.append(f"{count} {first.rule} at {when(scenario, first.time_s)}, where {subject}.")
+    sentences += [f"Your {each.rule} is violated: {each.detail}." for each in flight.violations]
     if not excursions and (checked := _LONGITUDE_CHECKED.get(scenario.station.longitude_at)):
         sentences.append(f"The longitude limit applies {checked}.")
     if move := scenario.relocation:

@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import casadi as ca
+import cvxpy as cp
 import numpy as np
 
+from geo_mpc._applications.runs.cvxpy_form import CvxpyForm, Trial, is_in_box, with_defects
 from geo_mpc._applications.runs.extensions import extended
 from geo_mpc._applications.runs.run import Run
 from geo_mpc._applications.runs.simulate import require_thrusters
@@ -21,21 +22,21 @@ from geo_mpc._control.mpc.short_horizon.timing import FiringOpportunities
 from geo_mpc._control.navigation.filter_state import FilterState, is_uncertain
 from geo_mpc._core.arguments import number
 from geo_mpc._core.arrays import Array, grid_between
-from geo_mpc._core.constants import GEO_SPEED_MPS
+from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._core.errors import InputError
-from geo_mpc._core.solvers.through_cvxpy import to_cvxpy
 from geo_mpc._scenario.burn_table import part_within
-from geo_mpc._scenario.scenario import Scenario, initial_state
+from geo_mpc._scenario.burns import Burn, thrust_spans
+from geo_mpc._scenario.rules import Violation
+from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
 from geo_mpc._simulation.closed_loop import announced_thrusters, fly_open_loop, without_foresight
-from geo_mpc.models._transitions import Transitions
+from geo_mpc._simulation.excursions import find_excursions
+from geo_mpc._simulation.flight import Flight
+from geo_mpc.models._model import path_through
 from geo_mpc.problem._actuators import ControlIntervals
 from geo_mpc.problem._constraints import Constraint, firing_constraints, state_constraints
 from geo_mpc.problem._costs import Cost, objective
 from geo_mpc.problem._initial_condition import InitialCondition
-from geo_mpc.problem._sparse_form import SparseForm
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from geo_mpc.problem._problem import ControlProblem
 
 
 class Problem:
@@ -48,8 +49,8 @@ class Problem:
     ----------
     scenario : Scenario
     days : float, default 5
-        The horizon's length, from 0.25 to 30. It grows to the long horizon's next stage, and past a wait for a
-        thruster's next window, and it ends with the mission.
+        The horizon's length, from 0.25 to 30. It is extended to the long horizon's next stage, and to
+        each thruster's next burn window, but never beyond the mission's end.
     constraints : list of StateConstraint or FiringConstraint, optional
     costs : list of Cost, optional
         Your own, beside the scenario's.
@@ -61,9 +62,9 @@ class Problem:
     times_s : numpy.ndarray
         The edges of the control intervals, in seconds after the mission's start.
     nodes_s : numpy.ndarray
-        The times at which the state constraints are held.
+        The times at which the state constraints are imposed.
     bounds : dict of str to numpy.ndarray
-        For each state constraint, its radius less the margins at each node, or infinity where it does not apply.
+        For each state constraint, its radius minus the margins at each node, or infinity where it does not apply.
 
     Raises
     ------
@@ -107,21 +108,20 @@ class Problem:
         )
 
         # All thrusters share one grid here, so that their delta-v is a matrix.
-        self._spans = spans = [horizon.timetable.open_spans(thruster) for thruster in thrusters]
+        spans = [horizon.timetable.open_spans(thruster) for thruster in thrusters]
         problem = horizon.problem(None)
         self.nodes_s: Array = problem.nodes_s
-        grid_s = grid_between(0.0, self.nodes_s[-1], known.controller.slot_s)
+        end_s = self.nodes_s[-1]
+        grid_s = np.union1d(grid_between(0.0, end_s, known.controller.slot_s), grid_between(0.0, end_s, DAY_S))
         self.times_s: Array = np.union1d(grid_s, np.concatenate(spans))
         intervals = ControlIntervals.on_grid(self.times_s, spans, problem.actuators.accelerations_mps2)
         self._problem = dataclasses.replace(problem, intervals=intervals)
-        search = self._search()
-        self._relaxed = search.relaxed()
+        search = self._search(self._problem)
+        relaxed = search.relaxed()
         # The limits are as the planner relaxed them. Its allowance is left out, as a user's own rows may need more.
         self._problem = problem = dataclasses.replace(search.problem, allowances=())
-        names = [thruster.name for thruster in scenario.thrusters]
-        self._columns = np.array([names.index(thruster.name) for thruster in thrusters])
         radii = np.where(
-            problem.rows.applies, problem.limits_for(self._relaxed.impulses).tightened_mps / GEO_SPEED_MPS, np.inf
+            problem.rows.applies, problem.limits_for(relaxed.impulses).tightened_mps / GEO_SPEED_MPS, np.inf
         )
         self.bounds = {constraint.name: row for constraint, row in zip(problem.rows.constraints, radii, strict=True)}
 
@@ -129,12 +129,21 @@ class Problem:
     def relaxed_cost(self) -> float:
         """The optimum that the planner's own solver finds, with throttling allowed and starts free.
 
-        It is in m/s of the most frugal thruster, and includes the terminal cost and the price of any slack.
+        It is in m/s of the most efficient thruster, and includes the terminal cost and the penalty on any slack.
         """
-        return self._search().relaxed().cost
+        return self._search(self._problem).relaxed().cost
 
-    def to_cvxpy(self) -> "cp.Problem":
-        """The relaxed problem, with throttling allowed and starts free.
+    def to_cvxpy(self, *, integer: bool = False) -> cp.Problem:
+        """The horizon as a convex problem or, with the on/off rules, as a mixed-integer one.
+
+        Parameters
+        ----------
+        integer : bool, default False
+            If False, every thruster may be throttled and starts are free. If True, the problem has the cost of
+            starts, the minimum and maximum on-times, the minimum off-times and gaps, and the limits on daily starts
+            and on simultaneous firing. A burn may begin and end within a step, but off-times are rounded up to whole
+            steps. A thruster that throttles but has such rules fires at full thrust. HiGHS solves this form if the
+            cost is linear; give it a gap or a limit, because proving optimality can take minutes.
 
         Returns
         -------
@@ -142,6 +151,8 @@ class Problem:
             Its ``var_dict`` holds ``"delta_v_mps"``, with a row for each step of `times_s` and a column for each of
             the scenario's thrusters; ``"state_mps"``, with a row for each of `nodes_s`, which is the linear model's
             state times the orbital speed of 3074.66 m/s; and ``"slack_mps"``, for the margins and the terminal cost.
+            The mixed-integer form adds the binary ``"on"`` and ``"start"``, shaped like the delta-v: whether a
+            thruster fires in a step, and whether a burn begins there.
 
         Examples
         --------
@@ -150,33 +161,13 @@ class Problem:
         >>> bool(abs(problem.to_cvxpy().solve(solver="HIGHS") / problem.relaxed_cost - 1) < 0.001)
         True
         """
-        import cvxpy as cp
-
-        # Every node is a stage here, so each control interval is cut at the nodes, and its pieces share its delta-v.
-        problem = self._problem
-        grid_s = np.union1d(self.times_s, self.nodes_s)
-        pieces = ControlIntervals.on_grid(grid_s, self._spans, problem.actuators.accelerations_mps2)
-        steps = np.searchsorted(self.times_s, pieces.centre_s) - 1
-        shares = pieces.length_s / np.diff(self.times_s)[steps]
-        transitions = Transitions(problem.model, self.nodes_s)
-        form = SparseForm(dataclasses.replace(problem, intervals=pieces, transitions=transitions), self.nodes_s)
-        programme = form.programme
-        max_mps = np.zeros((len(self.times_s) - 1, len(self._scenario.thrusters)))
-        max_mps[problem.intervals.step, self._columns[problem.intervals.thruster]] = problem.intervals.max_mps
-        others = slice(form.x.size + form.delta_v.size, None)
-        state = cp.Variable(form.x.shape, name="state_mps")
-        delta_v = cp.Variable(max_mps.shape, name="delta_v_mps", bounds=[0 * max_mps, max_mps])
-        slack = cp.Variable(len(programme.cost[others]), name="slack_mps", bounds=[0, programme.upper[others]])
-        by_piece = cp.multiply(shares, delta_v[steps, self._columns[pieces.thruster]])
-        x = cp.hstack([cp.vec(state, order="C"), by_piece, slack])
-        cost, constraints = to_cvxpy(programme, x)
-        return cp.Problem(cp.Minimize(cost), constraints)
+        return self._cvxpy.stated(bool(integer))
 
     def to_casadi(self) -> SwitchingProblem:
         """The switching-time problem: when each of the planner's pulses starts and stops, on its exact response.
 
         The number of pulses, their order and their windows are kept. The cost is their delta-v, the terminal cost
-        and the price of any slack.
+        and the penalty on any slack.
 
         Returns
         -------
@@ -206,24 +197,29 @@ class Problem:
             raise InputError(
                 "this horizon has no on/off pulse to time. Lengthen it, or use to_cvxpy() if it throttles."
             )
-        self._switching = switching_problem(self._problem, self._horizon.prediction, search.scheduler, schedule)
+        self._switching = switching_problem(search.problem, self._horizon.prediction, search.scheduler, schedule)
         return self._switching
 
-    def fly(self, answer: "cp.Problem | ca.OptiSol | None" = None) -> Run:
+    def fly(self, answer: cp.Problem | ca.OptiSol | None = None) -> Run:
         """Fly an answer on the nonlinear propagator, and judge it.
+
+        A mixed-integer answer is flown as solved. A relaxed answer first becomes legal pulses near its own thrust;
+        if those violate a constraint, its problem is solved again with the on/off rules, which can take half a
+        minute. If the error of the linear model then causes a violation, the burns get the smallest correction that
+        removes it.
 
         Parameters
         ----------
         answer : cvxpy.Problem or casadi.OptiSol, optional
-            A solved problem with the variables of `to_cvxpy`. Thrusters that throttle fly it as it is. For the others
-            it becomes legal pulses near its own burns that reach its last state, so a constraint that was added in
-            cvxpy holds only as nearly as they follow it. Or the solution of the latest `to_casadi`, which is flown as
-            it is. The default is the planner's own answer.
+            A solved problem with the variables of `to_cvxpy`, which may be a feasible answer from a solver that
+            stopped early. Or the solution of the latest `to_casadi`, which is flown as it is. The default is the
+            planner's own answer.
 
         Returns
         -------
         Run
-            Over the horizon, with the verdict on every constraint in `constraints`.
+            Over the horizon, with the verdict on every constraint in `constraints`. Each constraint that was added
+            in cvxpy holds for the flown burns and states, or is listed in ``violations`` and makes ``ok`` False.
 
         Raises
         ------
@@ -236,28 +232,56 @@ class Problem:
         >>> geo_mpc.Problem(geo_mpc.load_scenario("electric_narrow", {"mission.days": 2})).fly().ok
         True
         """
+        violations: list[Violation] = []
         if answer is None or isinstance(answer, ca.OptiSol):
             search, schedule = self._planned
-            schedule = schedule if answer is None else self._retimed(schedule, answer)
+            burns = search.burns(schedule if answer is None else self._retimed(schedule, answer))
         else:
-            search = self._search()
-            schedule = search.following(self._delta_v_mps(answer), strictly=True)
-        end_s = float(self.nodes_s[-1])
-        burns = [part_within(burn, 0.0, end_s) for burn in (*self._problem.committed, *search.burns(schedule))]
-        flight = fly_open_loop(self._scenario, [burn for burn in burns if burn], end_s)
+            trial, violations = self._cvxpy.flown(answer, self._pulses_near, self._trial)
+            burns = trial.burns
+        flight = dataclasses.replace(self._flight(burns), violations=tuple(violations))
         return Run(flight, {"kind": "run", "method": "mpc" if answer is None else "custom"})
 
     def __repr__(self) -> str:
         names = ", ".join([each.name for each in self.constraints] + [each.name for each in self.costs])
-        return f"<Problem {self._scenario.name!r}: {self.nodes_s[-1] / 86400:.3g} days; {names}>"
+        return f"<Problem {self._scenario.name!r}: {self.nodes_s[-1] / DAY_S:.3g} days; {names}>"
 
-    def _search(self) -> PulseSearch:
-        return PulseSearch(self._problem, self._horizon.prediction, self._horizon.timetable, self.nodes_s[-1], OPTIONS)
+    @cached_property
+    def _cvxpy(self) -> CvxpyForm:
+        return CvxpyForm(self._problem, self._horizon.timetable, self.times_s)
+
+    def _search(self, problem: ControlProblem) -> PulseSearch:
+        return PulseSearch(problem, self._horizon.prediction, self._horizon.timetable, self.nodes_s[-1], OPTIONS)
 
     @cached_property
     def _planned(self) -> tuple[PulseSearch, Schedule]:
-        search = self._search()
-        return search, search.best()
+        """A plan that leaves the box only through the model's error is made again, with that error added."""
+        problem = self._problem
+        for _ in range(OPTIONS.max_checks):
+            search = self._search(problem)
+            schedule = search.best()
+            trial = self._trial(search.burns(schedule))
+            if trial.in_box or not is_in_box(problem, schedule.states_mps):
+                break
+            problem = with_defects(self._problem, trial.states_mps - schedule.states_mps)
+        return search, schedule
+
+    def _pulses_near(self, delta_v_mps: Array) -> list[Burn]:
+        search = self._search(self._problem)
+        return search.burns(search.following(delta_v_mps, strictly=True))
+
+    def _flight(self, burns: list[Burn]) -> Flight:
+        end_s = float(self.nodes_s[-1])
+        parts = [part_within(burn, 0.0, end_s) for burn in (*self._problem.committed, *burns)]
+        return fly_open_loop(self._scenario, [part for part in parts if part], end_s)
+
+    def _trial(self, burns: list[Burn]) -> Trial:
+        flight = self._flight(burns)
+        spans = thrust_spans(flight.burns, self._scenario.thrusters)
+        propagator = nominal_propagator(self._scenario)
+        path = propagator.fly(initial_state(self._scenario), flight.duration_s, spans, stops_s=self.nodes_s)
+        states = path_through(path.times_s, self._problem.model.offsets(path.times_s, path.elements))(self.nodes_s)
+        return Trial(burns, GEO_SPEED_MPS * states, not find_excursions(flight))
 
     def _retimed(self, schedule: Schedule, solution: ca.OptiSol) -> Schedule:
         try:
@@ -269,16 +293,3 @@ class Problem:
             dataclasses.replace(p, start_s=start, end_s=start + length) for p, start, length in times_s if length > 1e-3
         ]
         return dataclasses.replace(schedule, pulses=pulses)
-
-    def _delta_v_mps(self, answer: Any) -> Array:
-        variable = getattr(answer, "var_dict", {}).get("delta_v_mps")
-        if variable is None or variable.shape != (len(self.times_s) - 1, len(self._scenario.thrusters)):
-            raise InputError(
-                "the answer must be a cvxpy problem with the variables of to_cvxpy(), or an Opti's solution."
-            )
-        if answer.status not in ("optimal", "optimal_inaccurate"):
-            raise InputError(
-                f"the answer's status is {answer.status}. Solve it first, or loosen it if it is infeasible."
-            )
-        intervals = self._problem.intervals
-        return np.clip(variable.value[intervals.step, self._columns[intervals.thruster]], 0.0, intervals.max_mps)
