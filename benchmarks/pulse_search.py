@@ -17,8 +17,8 @@ DRAWN = 14
 NOTE = """\
 Costs are in m/s, and include starts, slack and the terminal cost. The mixed-integer model spreads each step's thrust
 evenly, so its answer is also given the planner's switching-time refinement, on the exact response that the search uses.
-The gap is how much more the search costs than that, as a part of the search's delta-v. The last gap is to HiGHS's lower
-bound, which holds only for the mixed-integer model, so it may be slightly negative."""
+The gap is how much more the search costs than that, as a part of the larger plan's delta-v. The last gap is to HiGHS's
+lower bound, which holds only for the mixed-integer model, so it may be slightly negative."""
 
 
 def rules(min_on_s: float, starts: int) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def row(name: str, changes: dict[str, Any], days: float, gaps: list[tuple[float,
     stated.solve(**HIGHS)
     solved_s = time.process_time()
     best = refined_cost(problem, stated)
-    delta_v_mps = found.impulses.delta_v_mps.sum()
+    delta_v_mps = max(found.impulses.delta_v_mps.sum(), stated.var_dict["delta_v_mps"].value.sum())
     lower_bound = stated.solver_stats.extra_stats.mip_dual_bound
     gaps.append(((found.cost - best) / delta_v_mps, (found.cost - lower_bound) / delta_v_mps))
     thruster = scenario.thrusters[0]
