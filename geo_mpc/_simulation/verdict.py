@@ -38,7 +38,7 @@ def judge(flight: Flight, planned: bool = False) -> Verdict:
     )
     _, longitudes_rad = flight.signals.measure(state_constraints(scenario)[0])
     latitudes_rad = flight.signals.at("latitude", flight.signals.times_s("latitude"))
-    summary = {
+    summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": flight.scenario.name,
         "start_utc": str(flight.scenario.epoch),

@@ -128,8 +128,8 @@ class OnOffRules:
             thruster = thrusters[k]
             last = step + np.argmin(continues[step:, k])
             duration_s = np.clip(firing_s[step : last + 1, k].sum(), thruster.min_on_s, thruster.longest_on_s)
-            start_s = self.times_s[step] + max(waits_s[step, k], 0.0)
-            burns.append(Burn(thruster.name, *np.round([start_s, duration_s], 6).tolist(), float(self.thrusts_n[k])))
+            start_s = round(float(self.times_s[step] + max(waits_s[step, k], 0.0)), 6)
+            burns.append(Burn(thruster.name, start_s, round(float(duration_s), 6), float(self.thrusts_n[k])))
         for step, k in np.argwhere((delta_v_mps > NEGLIGIBLE_MPS) & (self.max_mps > 0) & ~self.is_pulsed):
             thrust_n = float(self.thrusts_n[k] * firing_s[step, k] / self.steps_s[step])
             burns.append(Burn(thrusters[k].name, float(self.times_s[step]), float(self.steps_s[step]), thrust_n))
