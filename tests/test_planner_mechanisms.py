@@ -69,6 +69,12 @@ def test_an_unavoidable_violation_costs_more_without(case, off, min_ratio):
     assert without(case, **off).summary["delta_v_mps"] > min_ratio * usual(case).summary["delta_v_mps"]
 
 
+def test_a_return_is_not_delayed_if_that_saves_nothing():
+    scenario = load("electric", 10, {"initial": None, "initial.inclination_vector_deg": [0, 0.07]})
+    prompt, late = (fly(scenario, min_return_saving_mps=mps)._verdict.excursions[-1].end_s for mps in (0.05, -1.0))
+    assert prompt < late - DAY_S
+
+
 def test_a_larger_weight_on_violations_buys_no_larger_burns():
     delta_v_mps = without("outside", violation_weight=3e4).summary["delta_v_mps"]
     assert delta_v_mps < 1.1 * usual("outside").summary["delta_v_mps"]

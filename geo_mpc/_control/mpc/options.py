@@ -45,6 +45,8 @@ class PlannerOptions:
     """A relaxed limit admits this much of the least violation. The last tenth would take most of the allowance."""
     return_s: float = 3 * DAY_S
     """A satellite may return this much later than it could. The delta-v of a return is inverse to its duration."""
+    min_return_saving_mps: float = 0.05
+    """If that delay saves less, it gets only one day. This is small because long steps understate the saving."""
 
     # The long horizon
 

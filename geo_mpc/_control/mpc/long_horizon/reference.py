@@ -151,7 +151,13 @@ def _with_least_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedS
     # A satellite that starts outside may use every day until it is back, whatever cycle is then chosen.
     is_returning = np.logical_and.accumulate(outside.any(axis=0))
     cycle.open_until_s = horizon.start.time_s + DAY_S * is_returning.sum() * (not is_returning.all())
-    return minimise_violation(problem, solution, horizon.solve, return_days, horizon.options)[1]
+    late = minimise_violation(problem, solution, horizon.solve, return_days, horizon.options)[1]
+    if is_returning.all() or not is_returning.any():
+        return late
+    # More days outside the box are accepted only if they save propellant.
+    prompt = minimise_violation(problem, solution, horizon.solve, min(return_days, 1), horizon.options)[1]
+    saved_mps = prompt.impulses.delta_v_mps.sum() - late.impulses.delta_v_mps.sum()
+    return late if saved_mps > horizon.options.min_return_saving_mps else prompt
 
 
 def _ordinary_allowances(horizon: LongHorizon, outside: Array) -> list[Allowance]:
