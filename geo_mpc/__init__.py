@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from geo_mpc._scenario.loading import load_scenario as load_scenario
     from geo_mpc._scenario.scenario import Scenario as Scenario
     from geo_mpc.problem._constraints import FiringConstraint as FiringConstraint
+    from geo_mpc.problem._constraints import ImpulseConstraint as ImpulseConstraint
     from geo_mpc.problem._constraints import StateConstraint as StateConstraint
     from geo_mpc.problem._costs import Cost as Cost
 
@@ -69,6 +70,7 @@ _HOMES = {
     "Problem": "_applications.runs.problem",
     "StateConstraint": "problem._constraints",
     "FiringConstraint": "problem._constraints",
+    "ImpulseConstraint": "problem._constraints",
     "Cost": "problem._costs",
     "bound": "_applications.runs.bound",
     "compare": "_applications.runs.compare",

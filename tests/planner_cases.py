@@ -26,7 +26,8 @@ def box(half_width_deg):
 def first_horizon(scenario, constraints=None, **changes):
     """The short horizon of the mission's first plan, with some of the planner's options changed."""
     options = replace(OPTIONS, **changes)
-    situation = Situation(initial_state(scenario), scenario.thrusters, (), InitialCondition.of(scenario).offsets)
+    start = InitialCondition.of(scenario)
+    situation = Situation(initial_state(scenario), scenario.thrusters, (), start.offsets, None, start.momentum_nms)
     opportunities = FiringOpportunities(scenario, scenario.thrusters, 0.0, options)
     return Mpc(scenario, constraints, options).horizon(situation, opportunities)
 

@@ -1,6 +1,6 @@
 """What a controller sees, and what it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.thrusters import Thruster
+from geo_mpc.problem._initial_condition import InitialCondition
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Situation:
         Those that are believed to work, with the thrust that they have left.
     burns : tuple of Burn
         The burns that are already commanded: recent ones, those under way, and any that the operator committed.
+    momentum_nms : numpy.ndarray or None
+        The wheels' momentum in RTN, if the scenario has ``[momentum]``. With errors, it is measured at each estimate.
 
     Examples
     --------
@@ -57,6 +60,13 @@ class Situation:
     burns: tuple[Burn, ...]
     offsets: Array
     _filter_state: FilterState | None = field(default=None, repr=False, compare=False)
+    momentum_nms: Array | None = None
+    _sums_ns: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def _start(self) -> InitialCondition:
+        state = self.state
+        return InitialCondition(state.time_s, self.offsets, state.mass_kg, self.burns, self.momentum_nms, self._sums_ns)
 
     @property
     def relative_state(self) -> Array:

@@ -27,8 +27,17 @@ class Timetable:
     """The rules over one span, and the burns that already stand in it."""
 
     def __init__(
-        self, scenario: Scenario, committed: Iterable[Burn], start_s: float, end_s: float, shadows_s: Array = NO_SPANS
+        self,
+        scenario: Scenario,
+        committed: Iterable[Burn],
+        start_s: float,
+        end_s: float,
+        shadows_s: Array = NO_SPANS,
+        torque_gap_s: float = -math.inf,
     ) -> None:
+        """`torque_gap_s` is a further gap between any two burns that load the wheels."""
+        self._torque_gap_s = torque_gap_s
+        self._loading = {t.name for t in scenario.thrusters if t.gives_torque and scenario.momentum}
         self.scenario = scenario
         self.committed = list(committed)
         self.start_s = start_s
@@ -42,12 +51,13 @@ class Timetable:
         self._open: dict[str, Array] = {}
 
     def gap_s(self, one: str, other: str) -> float:
-        """The rest that the rules put between burns of two thrusters, or minus infinity if they may overlap."""
+        """The minimum time between burns of two thrusters, or minus infinity if they may overlap."""
+        gap_s = self._torque_gap_s if one in self._loading and other in self._loading else -math.inf
         if one == other:
-            return self._off_times_s[one]
+            return max(gap_s, self._off_times_s[one])
         if self.share_a_limit(one, other) and self._max_simultaneous == 1:
-            return self.scenario.rules.min_gap_s or 0.0
-        return -math.inf
+            return max(gap_s, self.scenario.rules.min_gap_s or 0.0)
+        return gap_s
 
     def share_a_limit(self, one: str, other: str) -> bool:
         return one in self._sharing and other in self._sharing

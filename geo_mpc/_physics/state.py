@@ -7,7 +7,7 @@ import numpy as np
 from geo_mpc._core.arrays import Array
 
 
-class _Layout:
+class Layout:
     """Indices into a state, which has no unit. All six are taken in the true equator of the moment."""
 
     semi_major_axis: Final = 0
@@ -23,11 +23,14 @@ class _Layout:
     mean_longitude: Final = 5
     """Radians east of the station."""
 
-    names: Final = ("semi_major_axis", "ex", "ey", "ix", "iy", "mean_longitude")
-    size: Final = len(names)
+    def __init__(self, *further: str) -> None:
+        """A linear model may have `further` states after these six."""
+        self.names = ("semi_major_axis", "ex", "ey", "ix", "iy", "mean_longitude", *further)
+        self.size = len(self.names)
 
 
-STATE = _Layout()
+STATE = Layout()
+ORBIT = slice(0, STATE.size)
 
 
 def inclination_deg(length: Array | float) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from geo_mpc._control.navigation.filter_state import is_uncertain
+from geo_mpc._core.arrays import Array
 from geo_mpc._core.bundled import user_path
 from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._core.errors import InputError
@@ -88,8 +89,9 @@ def read_run(folder: Path) -> tuple[Flight, dict[str, Any]]:
     table = _table(folder / "burns.csv", ("thruster", "start_utc", "duration_s", "thrust_n"))
     burns, commands = (tuple(table_burns(table, scenario, prefix)) for prefix in ("", "commanded_"))
     with_errors = scenario.errors.present and summary.get("kind") in ("run", "collocate", "relocate")
-    trajectory = _trajectory(folder / "trajectory.csv", scenario)
-    flight = Flight(scenario, trajectory, burns, commands, with_errors, _detected_failures(folder, scenario, summary))
+    trajectory, momentum_nms = _trajectory(folder / "trajectory.csv", scenario)
+    detected = _detected_failures(folder, scenario, summary)
+    flight = Flight(scenario, trajectory, burns, commands, with_errors, detected, momentum_nms=momentum_nms)
     for name, key, found in (
         ("trajectory.csv", "days", flight.duration_s / DAY_S),
         ("burns.csv", "burns", len(burns)),
@@ -165,8 +167,10 @@ def _table(path: Path, needed: tuple[str, ...]) -> Table:
     return parse_table(read_text(path, MAX_TABLE_MB), str(path), needed, max_rows=10**8)
 
 
-def _trajectory(path: Path, scenario: Scenario) -> Trajectory:
-    table = _table(path, ("time_utc", *tables.STATE_COLUMNS, "mass_kg"))
+def _trajectory(path: Path, scenario: Scenario) -> tuple[Trajectory, Array | None]:
+    """The trajectory, and the wheels' momentum along it if the scenario has wheels."""
+    wheel_columns = tables.MOMENTUM_COLUMNS if scenario.momentum else ()
+    table = _table(path, ("time_utc", *tables.STATE_COLUMNS, "mass_kg", *wheel_columns))
     times_s = seconds_after(scenario.epoch, table, "time_utc")
     if len(times_s) < 2 or times_s[0] != 0:
         raise InputError(f"{path}: it does not run from the start in scenario.toml, {scenario.epoch}. {_HOW_TO_FIX}")
@@ -178,4 +182,4 @@ def _trajectory(path: Path, scenario: Scenario) -> Trajectory:
         trajectory = Trajectory.from_cartesian(times_s, states, mass_kg)
     for row in np.flatnonzero(~np.isfinite(trajectory.elements).all(axis=1) | (mass_kg <= 0)):
         raise table.error(row, "the state", f"this is no closed orbit, or has no mass. {_HOW_TO_FIX}")
-    return trajectory
+    return trajectory, np.column_stack([table.numbers(key) for key in wheel_columns]) if wheel_columns else None

@@ -9,11 +9,14 @@ from geo_mpc._core.constants import DAY_S, SIDEREAL_DAY_S
 from geo_mpc._physics.elements import to_cartesian
 from geo_mpc._physics.state import STATE
 from geo_mpc._reports.track import LONGITUDE
+from geo_mpc._scenario.burn_table import steering_columns
+from geo_mpc._scenario.burns import commanded_directions
 from geo_mpc._simulation.flight import Flight
 from geo_mpc._simulation.verdict import Verdict
 
 Columns = dict[str, Any]
 STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+MOMENTUM_COLUMNS = ("momentum_r_nms", "momentum_t_nms", "momentum_n_nms")
 _ANGLE_DECIMALS = 4  # A burn's position is interpolated between nodes, so more decimals would mean nothing.
 
 
@@ -21,8 +24,7 @@ def burn_columns(flight: Flight) -> Columns:
     start_s = np.array([burn.start_s for burn in flight.burns])
     stop_s = np.array([burn.end_s for burn in flight.burns])
     middle_s = (start_s + stop_s) / 2
-    direction_of = {thruster.name: thruster.direction_rtn for thruster in flight.scenario.thrusters}
-    directions_rtn = np.array([direction_of[burn.thruster] for burn in flight.burns]).reshape(-1, 3)
+    directions_rtn = commanded_directions(flight.burns, flight.scenario.thrusters)
     radial_mps, along_mps, normal_mps = directions_rtn.T * flight.burn_delta_v_mps
     columns = {
         "thruster": [burn.thruster for burn in flight.burns],
@@ -39,6 +41,7 @@ def burn_columns(flight: Flight) -> Columns:
         "delta_v_n_mps": normal_mps,
         "right_ascension_deg": _right_ascension_deg(flight, middle_s),
         "local_time_h": _local_time_h(flight, middle_s),
+        **steering_columns(flight.burns, flight.scenario),
     }
     # Only a replayed burn that reaches outside the flight is flown for less time than was commanded.
     if any(flown.duration_s != asked.duration_s for flown, asked in zip(flight.burns, flight.commands, strict=True)):
@@ -65,6 +68,7 @@ def trajectory_columns(flight: Flight) -> Columns:
         "inclination_y_deg": inclination_y_deg,
         "mean_longitude_deg": np.degrees(wrap_rad(station_rad + flight.offsets[:, STATE.mean_longitude])),
         "drift_rate_deg_per_day": drift_rate_deg_per_day(flight),
+        **({} if flight.momentum_nms is None else dict(zip(MOMENTUM_COLUMNS, flight.momentum_nms.T, strict=True))),
     }
 
 

@@ -3,7 +3,8 @@
 import datetime as dt
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -18,9 +19,10 @@ from geo_mpc._core.text import folded, read_text
 from geo_mpc._core.writing import from_text
 from geo_mpc._physics.iers import MJD_OF_1970, tai_minus_utc_s
 from geo_mpc._physics.time import FIRST_YEAR, LAST_YEAR, Epoch
-from geo_mpc._scenario.burns import Burn, in_order
+from geo_mpc._scenario.burns import Burn, commanded_directions, in_order, steered, torque_spans
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.sections import MAX_DAYS, MAX_THRUST_N
+from geo_mpc._scenario.thrusters import Thruster
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +32,10 @@ MAX_BURNS = 2_000_000
 _NEEDED = ("thruster", "start_utc")
 _LONGEST_S = MAX_DAYS * DAY_S
 _ROUNDING_S = 1.0
+DIRECTION_COLUMNS = ("direction_r", "direction_t", "direction_n")
+TORQUE_COLUMNS = ("torque_r_nm", "torque_t_nm", "torque_n_nm")
+_UNIT_ROUNDING = 0.01  # This and the next let through a table that was typed with a few digits.
+_LEVER_ROUNDING_M = 0.005
 
 
 def read_burns(source: BurnSource, scenario: Scenario) -> list[Burn] | None:
@@ -45,8 +51,35 @@ def read_burns(source: BurnSource, scenario: Scenario) -> list[Burn] | None:
             raise InputError("burns must be the path of a CSV file, a DataFrame, or a list of geo_mpc.Burn.")
         if not listed:
             return None
-        table = _from_burns(listed, scenario.epoch)
-    return in_order(burn for burn in table_burns(table, scenario) if burn.duration_s > 0 and burn.thrust_n > 0)
+        # The table checks the names and the numbers, and the steering is then put back.
+        thrusters = {thruster.name: thruster for thruster in scenario.thrusters}
+        pairs = zip(table_burns(_from_burns(listed, scenario.epoch), scenario), listed, strict=True)
+        return _nonempty(
+            steered(replace(burn, direction_rtn=given.direction_rtn, offset_m=given.offset_m), thrusters[burn.thruster])
+            for burn, given in pairs
+        )
+    return _nonempty(table_burns(table, scenario))
+
+
+def _nonempty(burns: Iterable[Burn]) -> list[Burn]:
+    return in_order(burn for burn in burns if burn.duration_s > 0 and burn.thrust_n > 0)
+
+
+def steering_columns(burns: Sequence[Burn], scenario: Scenario) -> dict[str, Array]:
+    """Each burn's commanded direction and its torque, if any thruster or burn has more than a fixed direction."""
+    if not any(t.is_steerable or t.gives_torque for t in scenario.thrusters) and not any(
+        burn.direction_rtn or burn.offset_m for burn in burns
+    ):
+        return {}
+    as_stated = [thruster.model_copy(update={"misalignment_rtn": None}) for thruster in scenario.thrusters]
+    columns = np.hstack([commanded_directions(burns, as_stated), torque_spans(burns, as_stated)[:, 2:]]).T
+    return dict(zip((*DIRECTION_COLUMNS, *TORQUE_COLUMNS), columns, strict=True))
+
+
+def committed_table(burn: Burn, epoch: Epoch) -> dict[str, Any]:
+    """A burn as one of a scenario's [[burns]] tables."""
+    table = {key: value for key, value in vars(burn).items() if value is not None}
+    return {"thruster": table.pop("thruster"), "start": epoch.shifted(table.pop("start_s"))} | table
 
 
 def table_burns(table: Table, scenario: Scenario, prefix: str = "") -> list[Burn]:
@@ -67,7 +100,7 @@ def table_burns(table: Table, scenario: Scenario, prefix: str = "") -> list[Burn
     durations_s = _durations_s(table, scenario.epoch, starts_s, column("duration_s"))
     if "thrust_n" in table.columns:
         thrusts_n = _within(table, column("thrust_n"), table.numbers(column("thrust_n")), MAX_THRUST_N)
-    elif others := set(table.columns) - {*_NEEDED, "duration_s", "end_utc"}:
+    elif others := set(table.columns) - {*_NEEDED, "duration_s", "end_utc", *DIRECTION_COLUMNS, *TORQUE_COLUMNS}:
         # One of them may be the thrust under another name, or in another unit.
         raise InputError(
             f"{table.source}: there is no column thrust_n. Add it or, for full thrust, "
@@ -76,7 +109,50 @@ def table_burns(table: Table, scenario: Scenario, prefix: str = "") -> list[Burn
     else:
         thrusts_n = np.array([thruster.thrust_n for thruster in used])
     rows = zip(used, starts_s.tolist(), durations_s.round(6).tolist(), thrusts_n.tolist(), strict=True)
-    return [Burn(thruster.name, *numbers) for thruster, *numbers in rows]
+    burns = [Burn(thruster.name, *numbers) for thruster, *numbers in rows]
+    return _with_steering(burns, used, table)
+
+
+def _with_steering(burns: list[Burn], thrusters: Sequence[Thruster], table: Table) -> list[Burn]:
+    """The burns with the table's directions and torques, if it has those columns."""
+    directions = _vectors(table, DIRECTION_COLUMNS)
+    torques_nm = _vectors(table, TORQUE_COLUMNS)
+    if directions is None and torques_nm is None:
+        return burns
+    if directions is None:
+        directions = commanded_directions(burns, list(set(thrusters)))
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    for row in np.flatnonzero(abs(lengths - 1) > _UNIT_ROUNDING):
+        problem = f"the direction has a length of {lengths[row, 0]:.4g}. Give a unit vector."
+        raise table.error(row, DIRECTION_COLUMNS[0], problem)
+    directions = directions / lengths
+    offsets_m = np.zeros(directions.shape)
+    if torques_nm is not None:
+        # The torque is that of the thrust as flown, also in a table that has the commanded thrust too.
+        flown_n = table.numbers("thrust_n") if "thrust_n" in table.columns else np.array([b.thrust_n for b in burns])
+        per_newton_m = torques_nm / np.where(flown_n > 0, flown_n, np.inf)[:, None]
+        is_mounted = np.array([thruster.position_m is not None for thruster in thrusters], dtype=bool)
+        offsets_m[~is_mounted] = np.cross(directions, per_newton_m)[~is_mounted]
+        levers_m = offsets_m + np.array([thruster.position_m or (0.0, 0.0, 0.0) for thruster in thrusters]).reshape(
+            -1, 3
+        )
+        possible_m = np.cross(levers_m, directions)
+        for row in np.flatnonzero(
+            (np.linalg.norm(possible_m - per_newton_m, axis=1) > _LEVER_ROUNDING_M) & (flown_n > 0)
+        ):
+            nearest = ", ".join(f"{each:z.4g}" for each in possible_m[row] * flown_n[row])
+            problem = f"this thruster and direction cannot give that torque. The nearest is ({nearest}) N m."
+            raise table.error(row, TORQUE_COLUMNS[0], f"{problem} Correct it, or remove the torque columns.")
+    aims = zip(burns, thrusters, directions.tolist(), offsets_m.tolist(), strict=True)
+    return [steered(replace(burn, direction_rtn=d, offset_m=offset_m), own) for burn, own, d, offset_m in aims]
+
+
+def _vectors(table: Table, columns: Sequence[str]) -> Array | None:
+    """Three columns as rows of vectors, or None if the table has none of them."""
+    missing = [name for name in columns if name not in table.columns]
+    if missing and len(missing) < len(columns):
+        raise InputError(f"{table.source}: there is no column {missing[0]}. Give all of {', '.join(columns)}, or none.")
+    return None if missing else np.column_stack([table.numbers(name) for name in columns])
 
 
 def seconds_after(epoch: Epoch, table: Table, column: str) -> Array:
@@ -102,8 +178,13 @@ def seconds_after(epoch: Epoch, table: Table, column: str) -> Array:
 
 def committed_burns(scenario: Scenario) -> list[Burn]:
     """The scenario's [[burns]], past ones included."""
-    epoch = scenario.epoch
-    return in_order(Burn(b.thruster, b.start - epoch, round(b.duration_s, 6), b.thrust_n) for b in scenario.burns)
+    thrusters = {thruster.name: thruster for thruster in scenario.thrusters}
+    burns = []
+    for table in scenario.burns:
+        burn = Burn(table.thruster, table.start - scenario.epoch, round(table.duration_s, 6), table.thrust_n)
+        burn = replace(burn, direction_rtn=table.direction_rtn, offset_m=table.offset_m)
+        burns.append(steered(burn, thrusters[burn.thruster]))
+    return in_order(burns)
 
 
 def part_within(burn: Burn, start_s: float, end_s: float = math.inf) -> Burn | None:
@@ -111,7 +192,7 @@ def part_within(burn: Burn, start_s: float, end_s: float = math.inf) -> Burn | N
         return burn
     first_s = max(burn.start_s, start_s)
     last_s = min(burn.end_s, end_s)
-    return Burn(burn.thruster, first_s, round(last_s - first_s, 6), burn.thrust_n) if last_s > first_s else None
+    return replace(burn, start_s=first_s, duration_s=round(last_s - first_s, 6)) if last_s > first_s else None
 
 
 def _durations_s(table: Table, epoch: Epoch, starts_s: Array, column: str) -> Array:

@@ -14,9 +14,19 @@ _MIN_COMPONENT = 0.02
 
 
 def components(thrusters: Sequence[Thruster], axis: int) -> Array:
-    """Each thruster's direction along an RTN axis, or zero where that is too small to control the orbit with."""
-    along_axis = np.array([thruster.direction_rtn[axis] for thruster in thrusters], dtype=float)
-    return np.where(abs(along_axis) > _MIN_COMPONENT, along_axis, 0.0)
+    """Each thruster's largest component along an RTN axis, with its sign. It is zero if that is too small to use."""
+    forward, backward = (reach(thrusters, axis, sign) for sign in (1, -1))
+    return np.where(forward >= backward, forward, -backward)
+
+
+def reach(thrusters: Sequence[Thruster], axis: int, sign: int) -> Array:
+    """How directly each thruster can be steered to push one way along an RTN axis, or zero if too little to use."""
+    along_axis = np.array([sign * thruster.true_direction_rtn[axis] for thruster in thrusters], dtype=float)
+    for k, thruster in enumerate(thrusters):
+        if thruster.steering_deg:
+            away_rad = np.arccos(np.clip(along_axis[k], -1.0, 1.0))
+            along_axis[k] = np.cos(max(away_rad - np.radians(thruster.steering_deg), 0.0))
+    return np.where(along_axis > _MIN_COMPONENT, along_axis, 0.0)
 
 
 def effective(thrusters: Sequence[Thruster], axis: int) -> Array:
@@ -32,6 +42,4 @@ def controls_inclination(thrusters: Sequence[Thruster]) -> bool:
 
 def missing_directions(thrusters: Sequence[Thruster]) -> list[str]:
     """Those of "east" and "west" in which no thruster pushes. Control of the longitude needs both."""
-    along_track = components(thrusters, TANGENTIAL)
-    available = {"east": (along_track > 0).any(), "west": (along_track < 0).any()}
-    return [direction for direction, is_available in available.items() if not is_available]
+    return [way for way, sign in (("east", 1), ("west", -1)) if not reach(thrusters, TANGENTIAL, sign).any()]

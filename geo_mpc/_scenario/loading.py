@@ -13,6 +13,7 @@ from geo_mpc._core.errors import GeoMpcWarning, InputError, suggest
 from geo_mpc._core.section import Section, Whole
 from geo_mpc._core.text import folded, lower_keys, read_toml
 from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.momentum import Momentum
 from geo_mpc._scenario.calibration import Calibration
 from geo_mpc._scenario.changes import HALF_WIDTHS, changed
 from geo_mpc._scenario.errors import Errors, Failure, ThrusterErrors
@@ -64,6 +65,11 @@ class _File(Section):
         "thrusters or, in a layout that has none, of all.",
     )
     thrusters: tuple[Thruster, ...] = Field((), max_length=MAX_THRUSTERS, description="A table for each thruster.")
+    momentum: Momentum | None = Field(
+        None,
+        description="The momentum wheels. With this table, the planner keeps their momentum within its limits by "
+        "the torque of its burns, and the verdict checks it.",
+    )
     rules: Rules = Field(
         Rules(), description="The flight rules. A run is judged against them, whatever chose its burns."
     )
@@ -294,6 +300,7 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
         relocation=file.relocation,
         fleet=file.fleet,
         tracking=file.tracking,
+        momentum=file.momentum,
         calibration=file.calibration,
         _element_set_epoch=found.orbit.epoch if found and found.orbit.element_set else None,
         _source=source,

@@ -10,12 +10,15 @@ from geo_mpc._core.arrays import Array, merge_spans, overlap
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._scenario.burns import Burn, in_order
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.steering import steering_angle_deg
 from geo_mpc._scenario.tanks import EMPTY_KG, burn_propellant_kg, supplies
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import closed_spans, required_windows
 
 _SLACK_S = 0.005  # Lets through a table whose times were rounded to the millisecond.
 _SLACK_LEVEL = 1e-6
+_SLACK_DEG = 1e-3  # This and the next let through a table that was rounded to five decimals.
+_SLACK_M = 1e-4
 # A pause under this fraction of max_on_s leaves a duty cycle of about 95% or more, so the thruster hardly cools.
 _NEGLIGIBLE_PAUSE = 0.05
 
@@ -130,6 +133,7 @@ def _each_burn(scenario: Scenario, thruster: Thruster, burns: list[Burn]) -> Ite
         elif not lowest_n <= burn.thrust_n <= full_n * (1 + _SLACK_LEVEL):
             can = "up to" if thruster.throttle else "only"
             yield _at(burn, "thrust_n", f"gives {burn.thrust_n:g} N, but can give {can} {full_n:g} N")
+        yield from _steering(burn, thruster)
         # No plan can help a burn that a failure cuts short.
         cut = any(abs(burn.end_s - time_s) <= _SLACK_S for time_s in failures_s)
         if burn.duration_s < thruster.min_on_s - _SLACK_S and not cut:
@@ -148,6 +152,16 @@ def _each_burn(scenario: Scenario, thruster: Thruster, burns: list[Burn]) -> Ite
         if burn.start_s < -_SLACK_S or burn.end_s > scenario.duration_s + _SLACK_S:
             yield _at(burn, "outside_mission", "lies partly or wholly outside the mission")
         last_end_s = max(last_end_s, burn.end_s)
+
+
+def _steering(burn: Burn, thruster: Thruster) -> Iterator[Violation]:
+    if burn.direction_rtn:
+        angle_deg = steering_angle_deg(np.array(thruster.direction_rtn), np.array(burn.direction_rtn))
+        if angle_deg > thruster.steering_deg + _SLACK_DEG:
+            yield _at(burn, "steering_deg", f"is steered by {angle_deg:.4g}°, beyond its {thruster.steering_deg:g}°")
+    max_m = thruster.max_offset_m or 0.0
+    if burn.offset_m and (offset_m := np.linalg.norm(burn.offset_m)) > max_m + _SLACK_M:
+        yield _at(burn, "max_offset_m", f"has its line of thrust offset by {offset_m:.4g} m, beyond its {max_m:g} m")
 
 
 def _in_windows(scenario: Scenario, thruster: Thruster, burns: list[Burn], umbras: Array) -> Iterator[Violation]:

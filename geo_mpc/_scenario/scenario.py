@@ -11,6 +11,7 @@ from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.markup import card, facts_part, table_part
 from geo_mpc._core.wording import count, days_text, minute_text
 from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.momentum import Momentum
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.time import Epoch
 from geo_mpc._physics.trajectory import State
@@ -54,7 +55,7 @@ class Scenario:
         Always a GCRF ``position_m`` and ``velocity_mps``, whatever the file gave.
     thrusters, failures, burns : tuple
         An entry for each of those tables. The thrusters of a layout are listed in full.
-    relocation, fleet, tracking, calibration
+    momentum, relocation, fleet, tracking, calibration
         Those tables, or None.
 
     Examples
@@ -84,6 +85,7 @@ class Scenario:
     fleet: Fleet | None = None
     tracking: Tracking | None = None
     calibration: Calibration | None = None
+    momentum: Momentum | None = None
     _notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     _element_set_epoch: Epoch | None = field(default=None, compare=False, repr=False)  # If the orbit is from one.
     # A user's own objects, which one call was given. A file cannot hold them.
@@ -159,7 +161,7 @@ def resolved_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": scenario.name}
     for key in ("mission", "station", "spacecraft", "initial", "rules", "errors", "forces", "controller"):
         document[key] = getattr(scenario, key).model_dump(exclude_none=True)
-    for key in ("relocation", "fleet", "tracking", "calibration"):
+    for key in ("momentum", "relocation", "fleet", "tracking", "calibration"):
         if table := getattr(scenario, key):
             document[key] = table.model_dump(exclude_defaults=True)
     for key in ("thrusters", "failures", "burns"):

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from geo_mpc._core.constants import DAY_S
-from geo_mpc._core.section import AnyCase, NonNegative, Number, NumberOrInfinity, Positive, Section, Whole
+from geo_mpc._core.section import AnyCase, NonNegative, Number, NumberOrInfinity, Positive, Section, Vector, Whole
 from geo_mpc._formats.orbit import TANK_NAME
 from geo_mpc._scenario.calendar import BurnWindow, Instant, NoBurn
 from geo_mpc._scenario.thrusters import MAX_THRUSTERS, Name, Names
@@ -179,3 +179,10 @@ class CommittedBurn(Section):
     start: Instant = Field(description="When the burn begins, in UTC.")
     duration_s: Number = Field(gt=0, le=MAX_DAYS * DAY_S, description="How long it lasts.")
     thrust_n: Number = Field(gt=0, le=MAX_THRUST_N, description="The thrust that is commanded.")
+    direction_rtn: Vector | None = Field(
+        None,
+        description="For a steerable thruster: the direction. The default is the thruster's own.",
+    )
+    offset_m: Vector | None = Field(
+        None, description="For an arm: a point on the line of thrust, in RTN. The default is the centre of mass."
+    )

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import G0_MPS2
 from geo_mpc._core.section import AnyCase, NonNegative, Number, Positive, Section, Vector, Whole
+from geo_mpc._physics.momentum import Lever
 
 MAX_THRUSTERS = 32
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
@@ -35,6 +36,19 @@ class Thruster(Section):
         None,
         description="A known pointing error: the small vector that is added to the commanded unit direction to give "
         "the true one. `fit` writes it.",
+    )
+    steering_deg: Number = Field(
+        0.0, ge=0, le=90, description="Each burn may have any one direction within this angle of `direction_rtn`."
+    )
+    position_m: tuple[Lever, Lever, Lever] | None = Field(
+        None,
+        description="Where the thrust acts, in RTN from the centre of mass. The torque is position × force. The "
+        "default is no torque.",
+    )
+    max_offset_m: Annotated[Number, Field(ge=0, le=10)] | None = Field(
+        None,
+        description="For a thruster on an arm, in place of `position_m`: the line of thrust may pass anywhere within "
+        "this distance of the centre of mass.",
     )
     thrust_n: Number = Field(ge=1e-6, le=1e4, description="The full thrust.")
     isp_s: Number = Field(ge=1, le=1e7, description="The specific impulse.")
@@ -76,6 +90,8 @@ class Thruster(Section):
     def _times_agree(self) -> Self:
         if self.min_on_s > self.longest_on_s:
             raise ValueError("min_on_s is above max_on_s. Lower the one or raise the other.")
+        if self.position_m is not None and self.max_offset_m is not None:
+            raise ValueError("position_m is for a fixed mount, and max_offset_m is for an arm. Keep one of them.")
         return self
 
     @property
@@ -86,6 +102,18 @@ class Thruster(Section):
     def true_direction_rtn(self) -> Array:
         """The direction with its known misalignment."""
         return np.add(self.direction_rtn, self.misalignment_rtn or 0.0)
+
+    @property
+    def is_steerable(self) -> bool:
+        return bool(self.steering_deg or self.max_offset_m)
+
+    @property
+    def gives_torque(self) -> bool:
+        return bool(self.max_offset_m or any(self.position_m or ()))
+
+    def with_thrust_vector(self, vector: ArrayLike) -> Self:
+        """A copy that gives this RTN force for each newton commanded, when it is not steered."""
+        return self.model_copy(update={"misalignment_rtn": tuple(np.subtract(vector, self.direction_rtn).tolist())})
 
     @property
     def exhaust_mps(self) -> float:

@@ -14,11 +14,12 @@ from geo_mpc._control.navigation.filter_state import is_uncertain
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError, suggest
+from geo_mpc._physics.momentum import momentum_between
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.station import station_offsets
 from geo_mpc._physics.trajectory import State, Trajectory
 from geo_mpc._scenario.burn_table import committed_burns, part_within
-from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
+from geo_mpc._scenario.burns import Burn, in_order, steered, thrust_spans
 from geo_mpc._scenario.errors import Errors
 from geo_mpc._scenario.rules import longest_rest_s, release_s, thrust_fraction
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator, resolved_document
@@ -26,6 +27,7 @@ from geo_mpc._scenario.tanks import START_S, Supply, consumption, start_loss_spa
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._simulation.error_model import ErrorModel
 from geo_mpc._simulation.flight import Flight
+from geo_mpc.problem._integrals import flown_momentum_nms, running_sums_ns
 
 Progress = Callable[[float], None]  # It is called with the fraction that is done.
 
@@ -73,7 +75,10 @@ def fly_open_loop(scenario: Scenario, burns: Sequence[Burn], end_s: float) -> Fl
     """Fly a burn table exactly as written, whatever rules it breaks, and with no errors."""
     ordered = tuple(_checked(burns, scenario.thrusters, -math.inf))
     spans = np.vstack([thrust_spans(ordered, scenario.thrusters), start_loss_spans(scenario, ordered)])
-    return Flight(scenario, nominal_propagator(scenario).fly(initial_state(scenario), end_s, spans), ordered, ordered)
+    propagator = nominal_propagator(scenario)
+    path = propagator.fly(initial_state(scenario), end_s, spans)
+    momentum_nms = flown_momentum_nms(scenario, path, None, ordered, scenario.thrusters, propagator)
+    return Flight(scenario, path, ordered, ordered, momentum_nms=momentum_nms)
 
 
 def announced_thrusters(
@@ -107,6 +112,8 @@ class ClosedLoop:
         self._truth = Propagator(scenario.epoch, scenario.forces, self._errors.srp_m2)
         self.state = initial_state(scenario)
         self._legs: list[Trajectory] = []
+        self._momentum_nms = np.array([scenario.momentum.initial_nms]) if scenario.momentum else None
+        """The truth, at each node that has been flown."""
         self._plans: list[PlanDiagnostics] = []
 
         committed = committed_burns(scenario)
@@ -164,6 +171,7 @@ class ClosedLoop:
             with_errors=self._with_errors,
             detected_failures=tuple(self._filter.log.detected if self._filter else ()),
             plans=tuple(self._plans),
+            momentum_nms=self._momentum_nms,
         )
 
     def _fly_until_plan_is_due(self) -> Situation | None:
@@ -197,7 +205,11 @@ class ClosedLoop:
         until_s = min(self._next_plan_s, next_estimate_s, self._end_s)
         if self._nominal and until_s == self._end_s:
             until_s = self._end_s = self._first_pause_s(self._end_s)
-        leg = self._truth.fly(self.state, until_s, self._errors.spans([firing.delivered for firing in self._live]))
+        delivered = [firing.delivered for firing in self._live]
+        leg = self._truth.fly(self.state, until_s, self._errors.spans(delivered))
+        if self._momentum_nms is not None:
+            flown = (self._scenario, leg, self._momentum_nms[-1], delivered, self._errors.mounted, self._truth)
+            self._momentum_nms = np.vstack([self._momentum_nms[:-1], np.asarray(flown_momentum_nms(*flown))])
         for tank in self._left_kg:
             times_s, used_kg = self._consumption(tank)
             self._left_kg[tank] -= float(np.interp(until_s, times_s, used_kg))
@@ -226,7 +238,7 @@ class ClosedLoop:
         if taken_s <= 0:
             return False
         before = self._filter.filter_state.faults
-        self._filter.update(self._errors.estimate(self._true_state_at(taken_s)))
+        self._filter.update(self._errors.estimate(self._true_state_at(taken_s)), self._true_momentum_at(taken_s))
         return self._filter.filter_state.faults > before
 
     def _true_state_at(self, time_s: float) -> State:
@@ -237,13 +249,22 @@ class ClosedLoop:
         burns = [each.delivered for each in (*self._done, *self._live) if each.delivered.end_s > node.time_s]
         return self._truth.fly(node, time_s, self._errors.spans(burns)).last
 
+    def _true_momentum_at(self, time_s: float) -> Array | None:
+        if self._momentum_nms is None:
+            return None
+        return momentum_between(Trajectory.join(self._legs).times_s, self._momentum_nms, np.array([time_s]))[0]
+
     def _situation(self, thrusters: tuple[Thruster, ...]) -> Situation:
         now_s = self.state.time_s
         seen = self._filter.state if self._filter else self.state
         station_rad = self._scenario.station.longitude_rad
         offsets = station_offsets(self._truth.sky, station_rad, np.array([now_s]), seen.elements[None])[0]
         filter_state = self._filter.filter_state if self._filter else None
-        return Situation(seen, thrusters, self._committed(), offsets, filter_state)
+        true_nms = None if self._momentum_nms is None else self._momentum_nms[-1].copy()
+        momentum_nms = self._filter.momentum_nms if self._filter else true_nms
+        commands = [firing.command for firing in (*self._done, *self._live)]
+        sums_ns = {name: ns[-1] for name, ns in running_sums_ns(self._scenario, commands, np.array([0, now_s])).items()}
+        return Situation(seen, thrusters, self._committed(), offsets, filter_state, momentum_nms, sums_ns)
 
     def _command(self, burns: Sequence[Burn], planned: bool = False) -> None:
         self._live += [_Firing(burn, self._errors.delivered(burn), planned) for burn in burns]
@@ -312,5 +333,6 @@ def _checked(burns: Iterable[Burn], thrusters: Sequence[Thruster], now_s: float 
         duration_s = round(float(burn.duration_s), 6)
         thrust_n = float(burn.thrust_n)
         if duration_s > 0 and thrust_n > 0:
+            burn = steered(burn, thrusters[names.index(burn.thruster)])
             timed.append(dataclasses.replace(burn, start_s=start_s, duration_s=duration_s, thrust_n=thrust_n))
     return in_order(timed)

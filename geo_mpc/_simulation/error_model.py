@@ -28,7 +28,8 @@ class ErrorModel:
         self._misses = self._stream("misses")
         self.srp_m2 = scenario.spacecraft.srp_m2 * _factor(self._stream("srp"), errors.srp_coefficient)
         self._bias = {}
-        self._mounted = []
+        self.mounted = []
+        """The thrusters as they really point."""
         for thruster in scenario.thrusters:
             stream = self._stream(f"thruster {thruster.name}")
             own = execution_errors(errors, thruster.name)
@@ -36,8 +37,8 @@ class ErrorModel:
             if own.pointing_deg:
                 tilt = np.cross(stream.normal(0, np.radians(own.pointing_deg), 3), thruster.direction_rtn)
                 direction = (thruster.direction_rtn + tilt) / np.hypot(1, np.linalg.norm(tilt))
-                thruster = thruster.model_copy(update={"direction_rtn": tuple(direction)})
-            self._mounted.append(thruster)
+                thruster = thruster.with_thrust_vector(direction + (thruster.misalignment_rtn or 0.0))
+            self.mounted.append(thruster)
 
     def estimate(self, state: State) -> State:
         errors = self._errors
@@ -61,7 +62,7 @@ class ErrorModel:
 
     def spans(self, delivered: list[Burn]) -> Array:
         """The rows for the propagator: the thrust as it really points, and the propellant lost at each start."""
-        return np.vstack([thrust_spans(delivered, self._mounted), start_loss_spans(self._scenario, delivered)])
+        return np.vstack([thrust_spans(delivered, self.mounted), start_loss_spans(self._scenario, delivered)])
 
     def _stream(self, kind: str) -> np.random.Generator:
         return np.random.default_rng([self._errors.seed, zlib.crc32(kind.encode())])

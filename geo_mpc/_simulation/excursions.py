@@ -8,7 +8,7 @@ from geo_mpc._core.arrays import Array, merge_spans
 from geo_mpc._physics.state import inclination_deg
 from geo_mpc._simulation.causes import lasting_cause, likely_cause
 from geo_mpc._simulation.flight import Flight
-from geo_mpc.problem._constraints import ONE_EPISODE_S, StateConstraint, state_constraints
+from geo_mpc.problem._constraints import ONE_EPISODE_S, StateConstraint, orbit_constraints
 
 SIDES = {"longitude": ("east", "west"), "latitude": ("north", "south")}
 ANGLES = ("longitude", "latitude", "inclination")
@@ -29,8 +29,8 @@ class Excursion:
 def find_excursions(flight: Flight) -> list[Excursion]:
     spans = [
         (*span, constraint.name, side, constraint)
-        for constraint in state_constraints(flight.scenario)
-        for side, span in _spans_outside(flight, constraint)
+        for constraint in orbit_constraints(flight.scenario)
+        for side, span in spans_outside(flight, constraint)
     ]
     found: list[Excursion] = []
     latest: dict[str, Excursion] = {}
@@ -39,26 +39,33 @@ def find_excursions(flight: Flight) -> list[Excursion]:
         before = latest.get(axis)
         earlier_reason = before.reason if before and start_s - before.end_s < ONE_EPISODE_S else ""
         reason = lasting_cause(flight, constraint, side, end_s) or earlier_reason
-        shown = inclination_deg(peak) if axis == "inclination" else np.degrees(peak) if axis in ANGLES else peak
         latest[axis] = Excursion(
-            axis, side, start_s, end_s, float(shown), reason or likely_cause(flight, constraint, start_s)
+            axis, side, start_s, end_s, shown(axis, peak), reason or likely_cause(flight, constraint, start_s)
         )
         found.append(latest[axis])
     return found
+
+
+def shown(name: str, value: float) -> float:
+    """A distance from a constraint's centre as it is reported: in degrees for the ANGLES."""
+    return float(inclination_deg(value) if name == "inclination" else np.degrees(value) if name in ANGLES else value)
 
 
 def time_outside_s(excursions: list[Excursion]) -> float:
     return float(np.diff(merge_spans([(e.start_s, e.end_s) for e in excursions])).sum())
 
 
-def _spans_outside(flight: Flight, constraint: StateConstraint) -> list[tuple[str, tuple[float, float, float]]]:
+def spans_outside(flight: Flight, constraint: StateConstraint) -> list[tuple[str, tuple[float, float, float]]]:
     times_s, deviations = flight.signals.measure(constraint)
     radius = constraint.radius_at(times_s)
     if deviations.shape[1] == 2:
         sides = {"above": np.hypot(*deviations.T)}
     else:
         positive, negative = SIDES.get(constraint.name, ("above", "below"))
-        sides = {positive: deviations[:, 0], negative: -deviations[:, 0]}
+        sides = {positive if side > 0 else negative: side * deviations[:, 0] for side in constraint.sides}
+    if len(constraint.sides) == 1:  # Its centre means nothing to the user, so the peak is measured from its limit.
+        sides = {side: values - radius for side, values in sides.items()}
+        radius = 0 * radius
     return [(side, span) for side, values in sides.items() for span in _above(times_s, values, radius)]
 
 

@@ -1,7 +1,7 @@
 """What a run flew."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,8 +24,10 @@ from geo_mpc._scenario.tanks import Supply, burn_propellant_kg, consumption, sup
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.models._equinoctial import Equinoctial
 from geo_mpc.models._model import path_through
-from geo_mpc.problem._constraints import LONGITUDE_SIGNALS, StateConstraint
+from geo_mpc.problem._constraints import INTEGRAL, LONGITUDE_SIGNALS, StateConstraint, integral_scales
 from geo_mpc.problem._flown import FlownSignals
+from geo_mpc.problem._initial_condition import InitialCondition
+from geo_mpc.problem._integrals import integral_states, running_sums_ns
 from geo_mpc.problem._problem import ConstraintRows
 
 
@@ -46,6 +48,8 @@ class Flight:
     plans: tuple[PlanDiagnostics, ...] = ()
     violations: tuple[Violation, ...] = ()
     """Of constraints that a user added in cvxpy, which the verdict cannot evaluate itself."""
+    momentum_nms: Array | None = None
+    """The wheels' momentum in RTN at each node, if the scenario has wheels."""
 
     @cached_property
     def sky(self) -> Sky:
@@ -57,7 +61,27 @@ class Flight:
 
     @cached_property
     def signals(self) -> FlownSignals:
-        return FlownSignals(self.trajectory, self.sky, self.scenario.station.longitude_rad)
+        return FlownSignals(
+            self.trajectory, self.sky, self.scenario.station.longitude_rad, self.momentum_nms, self._sums_ns
+        )
+
+    @cached_property
+    def _sums_ns(self) -> dict[str, Array]:
+        return running_sums_ns(self.scenario, self.commands, self.trajectory.times_s)
+
+    def integral_states(self, times_s: Array) -> Array:
+        """The linear model's states beyond the orbit's."""
+        signals = np.array([self.signals.at(name, times_s) for name in integral_scales(self.scenario)])
+        offsets = path_through(self.trajectory.times_s, self.offsets)(times_s)
+        return integral_states(self.scenario, times_s, offsets, signals.reshape(-1, len(times_s)).T)
+
+    def condition(self, node: int) -> InitialCondition:
+        """The flight at one of its nodes, as the start of a control problem."""
+        return replace(
+            InitialCondition.of(self.scenario, self.trajectory.state(node)),
+            momentum_nms=None if self.momentum_nms is None else self.momentum_nms[node],
+            sums_ns={name: ns[node] for name, ns in self._sums_ns.items()},
+        )
 
     @property
     def track(self) -> GroundTrack:
@@ -98,6 +122,7 @@ class Flight:
         first = self.trajectory.state(0)
         path = path_through(self.trajectory.times_s, self.offsets)
         model = Equinoctial(nominal_propagator(scenario), scenario.station.longitude_rad, first.mass_kg, path)
+        constraints = [constraint for constraint in constraints if constraint.axis != INTEGRAL]
         rows = ConstraintRows.on_grid(model, constraints, grid_between(0.0, self.duration_s, HOUR_S))
         analysis = CovarianceAnalysis(
             scenario, None, first, model, rows, self.commands, (), correcting, on_burn_days=True

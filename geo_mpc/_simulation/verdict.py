@@ -15,7 +15,16 @@ from geo_mpc._scenario.tanks import EMPTY_KG, start_losses_kg
 from geo_mpc._simulation.causes import unusual_cost_words
 from geo_mpc._simulation.excursions import ANGLES, Excursion, find_excursions, time_outside_s
 from geo_mpc._simulation.flight import Flight
-from geo_mpc.problem._constraints import Constraint, StateConstraint, firing_constraints, state_constraints
+from geo_mpc._simulation.integrals import integral_violations, peak_momentum_nms, wheel_sentence
+from geo_mpc.problem._constraints import (
+    WHEEL_RULE,
+    Constraint,
+    ImpulseConstraint,
+    StateConstraint,
+    firing_constraints,
+    integral_limits,
+    state_constraints,
+)
 
 PLANNED_KINDS = ("plan", "coast")  # These kinds of run give burns for an operator to fly.
 _ROUNDING_S = 0.005  # This tolerance accepts a burn table whose times were rounded to the millisecond.
@@ -34,7 +43,8 @@ def judge(flight: Flight, planned: bool = False) -> Verdict:
     scenario = flight.scenario
     excursions = find_excursions(flight)
     violations = sorted(
-        [*_rule_violations(flight), *_exceeded_daily_limits(flight)], key=lambda violation: violation.time_s
+        [*_rule_violations(flight), *_exceeded_daily_limits(flight), *integral_violations(flight)],
+        key=lambda violation: violation.time_s,
     )
     _, longitudes_rad = flight.signals.measure(state_constraints(scenario)[0])
     latitudes_rad = flight.signals.at("latitude", flight.signals.times_s("latitude"))
@@ -60,6 +70,9 @@ def judge(flight: Flight, planned: bool = False) -> Verdict:
         summary["start_loss_kg"] = float(start_losses_kg(scenario, flight.burns).sum())
     if scenario.spacecraft.tanks:
         summary["tanks"] = _by_tank(flight)
+    if scenario.momentum:
+        summary["max_momentum_nms"] = max(peak_momentum_nms(flight))
+        summary["wheels_kept"] = all(violation.rule != WHEEL_RULE for violation in violations)
     if scenario._constraints:
         violated = _names_violated(excursions, violations)
         summary["constraints"] = [
@@ -81,9 +94,16 @@ def when(scenario: Scenario, time_s: float) -> str:
     return f"{scenario.epoch.iso([time_s])[0][:16]}Z (day {time_s / DAY_S:.1f})"
 
 
-def _peak_fraction(flight: Flight, constraint: Constraint) -> float:
-    """The largest fraction that was reached of a state constraint's radius, or of a daily limit on firing."""
+def _peak_fraction(flight: Flight, constraint: Constraint) -> float | None:
+    """The largest fraction that was reached of a state constraint's radius, or of a daily limit on firing.
+
+    A one-sided limit has no centre to measure from, so it has no such fraction.
+    """
+    if isinstance(constraint, ImpulseConstraint):
+        constraint = next(each for each in integral_limits(flight.scenario) if each.name == constraint.name)
     if isinstance(constraint, StateConstraint):
+        if len(constraint.sides) == 1:
+            return None
         times_s, deviations = flight.signals.measure(constraint)
         return float((np.linalg.norm(deviations, axis=1) / constraint.radius_at(times_s)).max(initial=0.0))
     used = constraint.used_by_day(flight.commands)
@@ -172,6 +192,8 @@ def _in_words(flight: Flight, excursions: list[Excursion], violations: list[Viol
     if move := scenario.relocation:
         deadline = when(scenario, move.deadline_day * DAY_S)
         sentences.append(f"The longitude limit applies only from the move's deadline, {deadline}.")
+    if scenario.momentum:
+        sentences.append(wheel_sentence(flight, violations, planned))
     violated = _names_violated(excursions, violations)
     if satisfied := [own.name for own in scenario._constraints if own.name not in violated]:
         sentences.append(f"These constraints of your own are satisfied: {', '.join(satisfied)}.")

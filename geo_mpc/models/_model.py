@@ -17,10 +17,9 @@ from geo_mpc.models._outputs import OUTPUT_NAMES, linearised_outputs
 from geo_mpc.models._response import (
     DRIFT_RADPS,
     adjoint,
-    impulse_response,
     inertial_response,
+    orbit_response,
     propagated,
-    response_integral,
     rotation_response,
     transition_matrix,
 )
@@ -50,6 +49,7 @@ class LinearDynamics(ABC):
     def __init__(
         self, propagator: Propagator, longitude_rad: float, mass_kg: float, reference: StatePath = on_station
     ) -> None:
+        self.response = orbit_response()
         self.propagator = propagator
         self.sky = propagator.sky
         self.longitude_rad = longitude_rad
@@ -70,7 +70,7 @@ class LinearDynamics(ABC):
 
     def transition_matrix(self, elapsed_s: Any) -> Any:
         """Φ for Kepler motion, for a number or a CasADi symbol."""
-        return transition_matrix(elapsed_s)
+        return transition_matrix(elapsed_s, self.layout.size)
 
     def propagated(self, states: Array, elapsed_s: Array | float) -> Array:
         """Φ x, for states along the last axis."""
@@ -82,11 +82,11 @@ class LinearDynamics(ABC):
 
     def impulse_response(self, phase_rad: Array, elapsed_s: Array | float, inclination: Array) -> Array:
         """Φ⁻¹ B: the effect of an RTN impulse of 1 m/s, expressed at an earlier origin that has this phase."""
-        return impulse_response(phase_rad, elapsed_s, inclination)
+        return self.response.impulse(phase_rad, elapsed_s, inclination)
 
     def response_integral(self, phase_rad: Array, elapsed_s: Array | float, inclination: Array) -> Array:
         """The integral of impulse_response() over time."""
-        return response_integral(phase_rad, elapsed_s, inclination)
+        return self.response.integral(phase_rad, elapsed_s, inclination)
 
     def station_phase_rad(self, times_s: Array) -> Array:
         return station_phase_rad(self.sky, self.longitude_rad, times_s)

@@ -27,9 +27,28 @@ DRIFT_RADPS = -1.5 * EARTH_RATE_RADPS  # Of mean longitude, for each unit of δa
 EQUATORIAL = np.zeros(2)
 
 
+class Response:
+    """The input response of a model, from the closed form of its integral over time."""
+
+    def __init__(self, argument: ca.SX, integral: ca.SX) -> None:
+        """The argument holds the phase, the elapsed time, ix and iy. The integral has a column for each input."""
+        self.input_size = integral.size2()
+        self.integral_function = ca.Function("response_integral", [argument], [integral])
+        self.impulse_function = ca.Function(
+            "impulse_response", [argument], [ca.jtimes(integral, argument, ca.DM([0, 1, 0, 0]))]
+        )
+        self._integral = Kernel(argument, integral)
+        self._impulse = Kernel(argument, self.impulse_function(argument))
+
+    def impulse(self, phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -> Array:
+        return self._impulse(_arguments(phase_rad, elapsed_s, inclination))
+
+    def integral(self, phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -> Array:
+        return self._integral(_arguments(phase_rad, elapsed_s, inclination))
+
+
 @cache
-def integral_function() -> ca.Function:
-    """response_integral() for CasADi symbols. Its one argument holds the phase, the elapsed time, ix and iy."""
+def orbit_response() -> Response:
     argument = ca.SX.sym("argument", 4)
     phase, elapsed_s, ix, iy = ca.vertsplit(argument)
     sin = ca.sin(phase + EARTH_RATE_RADPS * elapsed_s) / EARTH_RATE_RADPS
@@ -43,13 +62,7 @@ def integral_function() -> ca.Function:
         [0, 0, -stretch * cos],
         [-2 * elapsed_s, -DRIFT_RADPS * elapsed_s**2, -(ix * cos + iy * sin) / 2],
     ]
-    return ca.Function("response_integral", [argument], [ca.blockcat(rows) / GEO_SPEED_MPS])
-
-
-@cache
-def _kernels() -> tuple[Kernel, Kernel]:
-    argument = ca.SX.sym("argument", 4)
-    return Kernel(argument, integral_function()(argument)), Kernel(argument, _impulse_matrix(argument))
+    return Response(argument, ca.blockcat(rows) / GEO_SPEED_MPS)
 
 
 @cache
@@ -61,11 +74,7 @@ def _inertial_kernel() -> Kernel:
     phase += EARTH_RATE_RADPS * elapsed_s
     radial = ca.cos(phase) * first + ca.sin(phase) * second
     rtn = ca.horzcat(radial, ca.cross(normal, radial), normal).T @ impulse
-    return Kernel(ca.vertcat(argument, impulse), _impulse_matrix(argument) @ rtn)
-
-
-def _impulse_matrix(argument: ca.SX) -> ca.SX:
-    return ca.jtimes(integral_function()(argument), argument, ca.DM([0, 1, 0, 0]))
+    return Kernel(ca.vertcat(argument, impulse), orbit_response().impulse_function(argument) @ rtn)
 
 
 def _arguments(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -> Array:
@@ -78,12 +87,12 @@ def _arguments(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -
 
 def impulse_response(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array = EQUATORIAL) -> Array:
     """6 x 3 matrices: the effect of an RTN impulse of 1 m/s, so long after the origin."""
-    return _kernels()[1](_arguments(phase_rad, elapsed_s, inclination))
+    return orbit_response().impulse(phase_rad, elapsed_s, inclination)
 
 
 def response_integral(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array = EQUATORIAL) -> Array:
     """The integral of impulse_response(). Its difference between two times is the effect of 1 m/s² between them."""
-    return _kernels()[0](_arguments(phase_rad, elapsed_s, inclination))
+    return orbit_response().integral(phase_rad, elapsed_s, inclination)
 
 
 def inertial_response(phase_rad: Array, elapsed_s: Array, inclination: Array, impulses_mps: Array) -> Array:
@@ -91,11 +100,11 @@ def inertial_response(phase_rad: Array, elapsed_s: Array, inclination: Array, im
     return _inertial_kernel()(np.hstack([_arguments(phase_rad, elapsed_s, inclination), impulses_mps]))
 
 
-def transition_matrix(elapsed_s: Any) -> Any:
+def transition_matrix(elapsed_s: Any, size: int = STATE.size) -> Any:
     """Φ = I + A t, which is exact for Kepler motion because A² = 0. The time is a number or a CasADi symbol."""
-    A = np.zeros((STATE.size, STATE.size))
+    A = np.zeros((size, size))
     A[STATE.mean_longitude, STATE.semi_major_axis] = DRIFT_RADPS
-    return elapsed_s * A + np.eye(STATE.size)
+    return elapsed_s * A + np.eye(size)
 
 
 def propagated(states: Array, elapsed_s: Array | float) -> Array:
@@ -112,14 +121,15 @@ def adjoint(gradients: Array, elapsed_s: Array | float) -> Array:
     return moved
 
 
-def correction_mps(within_s: float) -> Array:
+def correction_mps(within_s: float, size: int = STATE.size) -> Array:
     """For each state, the delta-v along the best axis that corrects an error of 1 m/s within a time.
 
     An impulse along the track changes δa and e by twice its size. A longitude error takes one impulse to start a
-    drift and another to stop it.
+    drift and another to stop it. Further states are scaled so that an impulse changes them by about its own size.
     """
-    delta_v_mps = np.full(STATE.size, 0.5)
-    delta_v_mps[STATE.inclination] = 1.0
+    delta_v_mps = np.ones(size)
+    delta_v_mps[STATE.semi_major_axis] = 0.5
+    delta_v_mps[STATE.eccentricity] = 0.5
     delta_v_mps[STATE.mean_longitude] = 1 / abs(DRIFT_RADPS * within_s)
     return delta_v_mps
 

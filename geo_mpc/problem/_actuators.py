@@ -2,19 +2,21 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geo_mpc._core.arrays import Array, within_spans
+from geo_mpc._core.arrays import Array, ranges, within_spans
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.records import Records
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.steering import AIM_SIZE, TORQUE, aimed_maps, fan, free_components
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.problem._chance import Impulses
 from geo_mpc.problem._constraints import firing_constraints
 from geo_mpc.problem._costs import Cost, objective, propellant_weights
+from geo_mpc.problem._integrals import model_inputs
 
 NEGLIGIBLE_MPS = 2e-7  # Delta-v at the level of a solver's tolerance.
 _SHORTEST_INTERVAL_S = 1.0
@@ -28,11 +30,16 @@ class Actuators:
     def __init__(
         self, scenario: Scenario, thrusters: Sequence[Thruster], mass_kg: float, costs: Sequence[Cost] | None = None
     ) -> None:
-        """A calibrated thruster's direction has the length of its gain, and delta-v is then as commanded."""
+        """A calibrated thruster's true direction has the length of its gain, and delta-v is then as commanded."""
         self.scenario = scenario
         self.thrusters = tuple(thrusters)
         self.mass_kg = mass_kg
-        self.directions = np.array([t.direction_rtn for t in thrusters]).reshape(-1, 3)
+        self.directions = np.array([t.true_direction_rtn for t in thrusters]).reshape(-1, 3)
+        has_wheels = scenario.momentum is not None
+        self.free_components = np.array([free_components(t, has_wheels) for t in thrusters]).reshape(-1, AIM_SIZE)
+        """By thruster, which components of an aim the planner chooses."""
+        self.loads_wheels = np.array([has_wheels and t.gives_torque for t in thrusters], dtype=bool)
+        self._unsteered_inputs = self._inputs(np.arange(len(thrusters)), np.zeros((len(thrusters), AIM_SIZE)))
         self.accelerations_mps2 = np.array([t.thrust_n / mass_kg for t in thrusters])
         self.longest_s = np.array([t.longest_on_s for t in thrusters])
         self.firing_constraints = firing_constraints(scenario)
@@ -56,6 +63,24 @@ class Actuators:
 
     def __len__(self) -> int:
         return len(self.thrusters)
+
+    def inputs(self, thruster: Array, aims: Array) -> Array:
+        """The model's inputs for 1 m/s² of commanded acceleration from each of some thrusters, each with its aim."""
+        return self._inputs(thruster, aims) if aims.any() else self._unsteered_inputs[thruster]
+
+    def fanned(self, intervals: "ControlIntervals", fill_s: float) -> "ControlIntervals":
+        """With each interval of a steerable thruster repeated for every aim of its fan.
+
+        Aims that would fill the wheels in less than `fill_s` are left out.
+        """
+        if not self.free_components.any():
+            return intervals
+        wheels = self.scenario.momentum
+        max_torque_nm = min(wheels.max_nms) / fill_s if wheels and fill_s else np.inf
+        fans = [fan(thruster, wheels is not None, max_torque_nm) for thruster in self.thrusters]
+        firsts = np.cumsum([0, *map(len, fans)])
+        repeated, aim = ranges(firsts[intervals.thruster], firsts[intervals.thruster + 1])
+        return replace(intervals[repeated], aim=np.vstack(fans)[aim])
 
     def unit_costs(self, thruster: Array, times_s: Array) -> Array:
         """Of 1 m/s from each of some thrusters, each at its own time."""
@@ -110,12 +135,20 @@ class Actuators:
                 max_s[k] = min(thruster.max_starts_per_day or np.inf, fitting) * thruster.max_on_s
         return max_s
 
+    def _inputs(self, thruster: Array, aims: Array) -> Array:
+        wrenches = np.zeros((len(thruster), TORQUE.stop))
+        for k in np.unique(thruster):
+            wrenches[thruster == k] = aimed_maps(self.thrusters[k], aims[thruster == k]) @ self.directions[k]
+        names = np.array([each.name for each in self.thrusters])[thruster]
+        return model_inputs(self.scenario, names.tolist(), wrenches, self.mass_kg)
+
     def _is_continuous(self, k: int) -> bool:
         thruster = self.thrusters[k]
         timed = thruster.min_on_s or thruster.min_off_s or thruster.max_starts_per_day or thruster.start_loss_kg
         counted = any(constraint.weights.get(thruster.name) for constraint in self.firing_constraints)
         too_brief = thruster.longest_on_s < self.scenario.controller.slot_s
-        return thruster.throttle and not (timed or counted or too_brief or self.sharing[k])
+        aimed = self.free_components[k].any() or self.loads_wheels[k]
+        return thruster.throttle and not (timed or counted or too_brief or aimed or self.sharing[k])
 
     def _summed(self, key: str, costs: Sequence[Cost]) -> Array:
         return np.array([sum(cost.constant_weight(key, t.name) for cost in costs) for t in self.thrusters], dtype=float)
@@ -142,6 +175,8 @@ class ControlIntervals(Records):
     end_s: Array
     acceleration_mps2: Array
     """At full thrust."""
+    aim: Array
+    """How the thruster is steered. Intervals that differ only in this share their time."""
 
     @classmethod
     def on_grid(
@@ -159,7 +194,7 @@ class ControlIntervals(Records):
         owners, start_s, end_s = np.hstack(parts)
         owners = owners.astype(int)
         step = np.searchsorted(grid_s, (start_s + end_s) / 2) - 1
-        return cls(owners, step, start_s, end_s, accelerations_mps2[owners])
+        return cls(owners, step, start_s, end_s, accelerations_mps2[owners], np.zeros((len(owners), AIM_SIZE)))
 
     @property
     def length_s(self) -> Array:

@@ -1,35 +1,43 @@
-"""Constraints on the orbit and on firing time. The planner and the verdict share these definitions."""
+"""Constraints on the state and on firing. The planner and the verdict share these definitions."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geo_mpc._core.arrays import Array, merge_spans, within_spans
-from geo_mpc._core.constants import DAY_S
+from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
 from geo_mpc._core.errors import InputError, suggest
+from geo_mpc._physics.momentum import MOMENTUM_NAMES
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.controllability import NORMAL, TANGENTIAL
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import SIGNAL_NAMES
 
 Varying = ArrayLike | Callable[[Array], ArrayLike]
-ONE_EPISODE_S = 1.5 * DAY_S  # A daily swing passes a limit again and again, and that counts as one exit.
+ONE_EPISODE_S = 1.5 * DAY_S  # A daily oscillation crosses a limit repeatedly, and that counts as one exit.
 EAST_WEST = "east_west"
 NORTH_SOUTH = "north_south"
-THRUST_AXES: dict[str | None, int] = {EAST_WEST: TANGENTIAL, NORTH_SOUTH: NORMAL}
+INTEGRAL = "integral"  # The axis of a state that is not the orbit's. Any burn can correct it.
+THRUST_AXES: dict[str | None, int] = {EAST_WEST: TANGENTIAL, NORTH_SOUTH: NORMAL, INTEGRAL: TANGENTIAL}
+WHEEL_RULE = "momentum.max_nms"
+# The margins are fractions of a radius, so a one-sided limit is given that of a box of ±0.02°.
+_ONE_SIDED_RADIUS = 3.5e-4
+# The wheels' capacity in the planner's unit of m/s. Filling them takes about this much delta-v with an arm.
+_CAPACITY_MPS = 0.2
 LONGITUDE_SIGNALS = {"every_instant": "longitude", "nodes": "node_longitude", "daily_mean": "daily_mean_longitude"}
 
 
 @dataclass(frozen=True, eq=False)
 class StateConstraint:
-    """Keeps one signal of the orbit, or a vector of two, within a radius of a centre.
+    """Keeps one signal of the orbit, or a vector of two, within limits.
 
-    The constraint is ``‖signals(t) - centre(t)‖ <= radius(t)``. The box itself is two of these. The planner
-    keeps the same margins from it as from the box, and a run that passes it is not ``in_box``.
+    The constraint is ``‖signals(t) - centre(t)‖ <= radius(t)`` or, for one signal, ``lower(t) <= signal(t) <=
+    upper(t)``. The box itself is two of these. The planner keeps the same margins from it as from the box, and a run
+    that violates it is not ``in_box``.
 
     Parameters
     ----------
@@ -40,11 +48,13 @@ class StateConstraint:
         ``"ex"``, ``"ey"``, ``"ix"``, ``"iy"`` and ``"mean_longitude"``. Or ``"latitude"``; or the offset from the
         station of the ``"longitude"``, of the ``"daily_mean_longitude"``, or of the ``"node_longitude"`` at each
         crossing of the equator. Angles are in radians.
-    radius : float or callable
+    radius : float or callable, optional
         In the signals' unit. A callable takes an array of seconds after the mission's start, and gives a value
         for each.
     centre : float, pair of float or callable, default 0
         Likewise. For two signals, a callable gives an array with two columns.
+    lower, upper : float or callable, optional
+        For one signal, in place of `radius` and `centre`. Either may be left out, which leaves that side free.
     during_s : list of (float, float), optional
         The spans in which it applies, in seconds after the mission's start. The default is always.
     axis : {"east_west", "north_south"}, optional
@@ -57,7 +67,7 @@ class StateConstraint:
     Raises
     ------
     InputError
-        If a signal is unknown, or a radius is not above zero.
+        If a signal is unknown, or the limits leave no room.
 
     Examples
     --------
@@ -66,16 +76,24 @@ class StateConstraint:
     >>> run = geo_mpc.simulate(geo_mpc.load_scenario("electric", {"mission.days": 6}), constraints=[circle])
     >>> run.ok and run.summary["max_eccentricity"] < 1.5e-4
     True
+    >>> west = geo_mpc.StateConstraint("keep west", "longitude", upper=2e-4)
+    >>> geo_mpc.simulate(geo_mpc.load_scenario("electric", {"mission.days": 6}), constraints=[west]).ok
+    True
     """
 
     name: str
     signals: str | tuple[str, ...]
-    radius: Varying
+    radius: Varying | None = None
     _: KW_ONLY
     centre: Varying = 0.0
+    lower: Varying | None = None
+    upper: Varying | None = None
     during_s: Sequence[tuple[float, float]] | None = None
     axis: str | None = None
     priority: int = 0
+
+    _mps_per_unit = GEO_SPEED_MPS
+    """What one unit of the signal is in the planner, which holds every state in m/s."""
 
     def __post_init__(self) -> None:
         require_name(self.name)
@@ -91,6 +109,14 @@ class StateConstraint:
             object.__setattr__(self, "axis", NORTH_SOUTH if out_of_plane else EAST_WEST)
         if self.axis not in (EAST_WEST, NORTH_SOUTH):
             raise InputError(f'{self.name}: axis must be "{EAST_WEST}" or "{NORTH_SOUTH}", not {self.axis!r}.')
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        has_sides = self.lower is not None or self.upper is not None
+        if has_sides == (self.radius is not None):
+            raise InputError(f"{self.name}: give either a radius, or one or both of lower and upper.")
+        if has_sides and (len(self.signal_names) == 2 or callable(self.centre) or np.any(self.centre)):
+            raise InputError(f"{self.name}: lower and upper are for one signal, with no centre. Give a radius instead.")
         if isinstance(self.priority, bool) or not isinstance(self.priority, Integral):
             raise InputError(f"{self.name}: priority must be a whole number, not {self.priority!r}.")
         self.radius_at(np.zeros(3))
@@ -107,19 +133,42 @@ class StateConstraint:
         """Whether the first signal is one of the four longitudes."""
         return self.signal_names[0].endswith("longitude")
 
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The sides of the centre on which there is a limit: 1 for above it, and -1 for below."""
+        if (self.lower is None) == (self.upper is None):
+            return 1, -1
+        return (1,) if self.lower is None else (-1,)
+
     def radius_at(self, times_s: Array) -> Array:
-        """The radius at each of some times, in seconds after the mission's start."""
-        radius = evaluate(self.radius, times_s, (len(times_s),), f"{self.name}: radius")
-        if (radius <= 0).any():
+        """The distance from the centre to the limit at each of some times, in seconds after the mission's start."""
+        if len(self.sides) == 1:
+            return np.full(len(times_s), _ONE_SIDED_RADIUS * GEO_SPEED_MPS / self._mps_per_unit)
+        if self.radius is None:
+            radius = (self._limit_at("upper", times_s) - self._limit_at("lower", times_s)) / 2
+            if (radius <= 0).any():
+                raise InputError(f"{self.name}: upper must be above lower. For an equality, give a narrow range.")
+        elif ((radius := self._limit_at("radius", times_s)) <= 0).any():
             raise InputError(f"{self.name}: radius must be above zero. To lift it for a time, use during_s.")
         return radius
 
     def centre_at(self, times_s: Array) -> Array:
-        """The centre at each of some times, with a column for each signal."""
+        """The centre at each of some times, with a column for each signal. It lies one radius inside any limit."""
+        if self.radius is None:
+            side = self.sides[0]
+            return (self._limit_at("upper" if side > 0 else "lower", times_s) - side * self.radius_at(times_s))[:, None]
         shape = (len(times_s), 2) if len(self.signal_names) == 2 else (len(times_s),)
-        return evaluate(self.centre, times_s, shape, f"{self.name}: centre").reshape(
-            len(times_s), len(self.signal_names)
-        )
+        centre = evaluate(self.centre, times_s, shape, f"{self.name}: centre")
+        return centre.reshape(len(times_s), len(self.signal_names))
+
+    def distances(self, deviations: Array) -> Array:
+        """What the radius limits, for rows of the signals less the centre. It is negative toward a free side."""
+        if len(self.signal_names) == 2:
+            return np.hypot(deviations[..., 0], deviations[..., 1])
+        return abs(deviations[..., 0]) if len(self.sides) == 2 else self.sides[0] * deviations[..., 0]
+
+    def _limit_at(self, key: str, times_s: Array) -> Array:
+        return evaluate(getattr(self, key), times_s, (len(times_s),), f"{self.name}: {key}")
 
     def spans_s(self) -> Array:
         """The spans in which the constraint applies, as rows of a start and an end, sorted and merged."""
@@ -173,9 +222,7 @@ class FiringConstraint:
 
     def __post_init__(self) -> None:
         require_name(self.name)
-        if not isinstance(self.weights, Mapping):
-            raise InputError(f'{self.name}: weights must be a dict by thruster, as in {{"NW": 4500.0}}.')
-        weights = evaluate(list(self.weights.values()), np.zeros(0), (len(self.weights),), f"{self.name}: weights")
+        weights = _checked_weights(self.name, self.weights)
         if (weights < 0).any() or not weights.any():
             raise InputError(f"{self.name}: no weight may be negative, and one must be above zero.")
         self.limit_on(np.arange(3))
@@ -202,10 +249,95 @@ class FiringConstraint:
         return np.maximum(self.limit_on(days) - [used.get(day, 0.0) for day in days.tolist()], 0.0)
 
 
-Constraint = StateConstraint | FiringConstraint
+@dataclass(frozen=True, eq=False)
+class ImpulseConstraint:
+    """Limits a signed running sum of the thrusters' impulse.
+
+    The sum is that of ``weight × thrust × seconds on``, over all commanded burns from the mission's start. The
+    constraint is ``lower(t) <= sum(t) <= upper(t)``. The sum becomes a state of the planner's model, so both horizons
+    and the lower bound see it. A run that exceeds it has violated a rule.
+
+    Parameters
+    ----------
+    name : str
+        What the verdict and the stored run call it.
+    weights : dict of str to float
+        By thruster. They may be negative, and thrusters that are left out do not count.
+    lower, upper : float or callable, optional
+        In newton seconds. Give at least one. A callable takes an array of seconds after the mission's start, and
+        gives a value for each. Burns have a minimum size, so state an equality as a narrow range.
+    during_s : list of (float, float), optional
+        The spans in which it applies, in seconds after the mission's start. The default is always.
+    priority : int, default 0
+        As for a `StateConstraint`.
+
+    Raises
+    ------
+    InputError
+        If every weight is zero, or the limits leave no room.
+
+    Examples
+    --------
+    The north and south thrusters must have given the same impulse, to within 20 N s, when the mission ends:
+
+    >>> import geo_mpc
+    >>> scenario = geo_mpc.load_scenario("electric_narrow", {"mission.days": 3})
+    >>> weights = {"NW": 1, "NE": 1, "SE": -1, "SW": -1}
+    >>> at_end = [(scenario.duration_s, scenario.duration_s)]
+    >>> balance = geo_mpc.ImpulseConstraint("balance", weights, lower=-20, upper=20, during_s=at_end)
+    >>> geo_mpc.simulate(scenario, constraints=[balance]).ok
+    True
+    """
+
+    name: str
+    weights: Mapping[str, float]
+    _: KW_ONLY
+    lower: Varying | None = None
+    upper: Varying | None = None
+    during_s: Sequence[tuple[float, float]] | None = None
+    priority: int = 0
+
+    def __post_init__(self) -> None:
+        require_name(self.name)
+        if not _checked_weights(self.name, self.weights).any():
+            raise InputError(f"{self.name}: every weight is zero. Give at least one thruster a weight.")
+        if self.lower is None and self.upper is None:
+            raise InputError(f"{self.name}: there is no limit. Give lower, upper or both, in newton seconds.")
+        self._on_state(1.0)
+
+    def _on_state(self, mps_per_ns: float) -> "IntegralLimit":
+        limits = {"lower": self.lower, "upper": self.upper, "during_s": self.during_s, "priority": self.priority}
+        return IntegralLimit(self.name, _sum_signal(self), _mps_per_unit=mps_per_ns, **limits)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IntegralLimit(StateConstraint):
+    """A limit on a state that integrates the inputs: the wheels' momentum, or a running sum of impulse."""
+
+    axis: str | None = INTEGRAL
+    _mps_per_unit: float = field(default=1.0)
+
+    def __post_init__(self) -> None:
+        self._check_limits()
+
+    @property
+    def is_on_longitude(self) -> bool:
+        return False
+
+    @property
+    def is_on_wheels(self) -> bool:
+        return self.signal_names[0] in MOMENTUM_NAMES
+
+
+Constraint = StateConstraint | FiringConstraint | ImpulseConstraint
 
 
 def state_constraints(scenario: Scenario) -> list[StateConstraint]:
+    """All that the planner keeps its state within."""
+    return [*orbit_constraints(scenario), *integral_limits(scenario)]
+
+
+def orbit_constraints(scenario: Scenario) -> list[StateConstraint]:
     """The box, with longitude first; the station's other limits; and the user's own."""
     station = scenario.station
     longitude_rad, latitude_rad = station.half_widths_rad
@@ -221,6 +353,50 @@ def state_constraints(scenario: Scenario) -> list[StateConstraint]:
     if station.max_eccentricity is not None:
         constraints.append(StateConstraint("eccentricity", ("ex", "ey"), station.max_eccentricity))
     return constraints + [own for own in scenario._constraints if isinstance(own, StateConstraint)]
+
+
+def integral_limits(scenario: Scenario) -> list[IntegralLimit]:
+    """The planner's limits on the wheels, and then on the user's running sums.
+
+    The radial and tangential axes turn once a day, so momentum in the orbit's plane passes through both. The planner
+    therefore keeps it in the circle that fits both limits. The box comes before the wheels.
+    """
+    scales = integral_scales(scenario)
+    limits = []
+    if scenario.momentum:
+        radial_nms, tangential_nms, normal_nms = scenario.momentum.max_nms
+        scale = scales[MOMENTUM_NAMES[0]]
+        limits += [
+            IntegralLimit(name, signals, radius_nms, priority=-1, _mps_per_unit=scale)
+            for name, signals, radius_nms in (
+                ("in-plane momentum", MOMENTUM_NAMES[:2], min(radial_nms, tangential_nms)),
+                ("normal momentum", MOMENTUM_NAMES[2:], normal_nms),
+            )
+        ]
+    return limits + [own._on_state(scales[signal]) for signal, own in impulse_constraints(scenario).items()]
+
+
+def integral_scales(scenario: Scenario) -> dict[str, float]:
+    """The names of the states beyond the orbit's, each with what its SI unit is in the planner's m/s."""
+    scales = dict.fromkeys(MOMENTUM_NAMES, _CAPACITY_MPS / min(scenario.momentum.max_nms)) if scenario.momentum else {}
+    for signal, own in impulse_constraints(scenario).items():
+        scales[signal] = 1 / (scenario.spacecraft.mass_kg * max(map(abs, own.weights.values())))
+    return scales
+
+
+def impulse_constraints(scenario: Scenario) -> dict[str, ImpulseConstraint]:
+    """By the name of the state that holds each one's sum."""
+    return {_sum_signal(own): own for own in scenario._constraints if isinstance(own, ImpulseConstraint)}
+
+
+def _sum_signal(constraint: ImpulseConstraint) -> str:
+    return f"impulse in {constraint.name}"
+
+
+def _checked_weights(name: str, weights: object) -> Array:
+    if not isinstance(weights, Mapping):
+        raise InputError(f'{name}: weights must be a dict by thruster, as in {{"NW": 1.0}}.')
+    return evaluate(list(weights.values()), np.zeros(0), (len(weights),), f"{name}: weights")
 
 
 def firing_constraints(scenario: Scenario) -> list[FiringConstraint]:

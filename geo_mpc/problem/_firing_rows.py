@@ -38,6 +38,14 @@ def simultaneous_rows(actuators: Actuators, intervals: ControlIntervals) -> Firi
     return _sums(intervals, own, row, 1.0, actuators.max_simultaneous * (closes_s - opens_s))
 
 
+def fan_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
+    """The aims of a steerable thruster share each interval, unless the rules allow only one burn at a time."""
+    is_steered = actuators.free_components.any(axis=1) & ~(actuators.sharing & (actuators.max_simultaneous == 1))
+    own = np.flatnonzero(is_steered[intervals.thruster])
+    _, first, row, _ = np.unique_all(intervals.thruster[own] + 1j * intervals.start_s[own])
+    return _sums(intervals, own, row, 1.0, intervals.length_s[own[first]])
+
+
 def duty_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
     """In each day, a thruster fires for no longer than its starts, rests and longest burn allow."""
     max_s = actuators.max_daily_on_s()

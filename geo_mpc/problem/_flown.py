@@ -1,12 +1,14 @@
 """The signals that constraints name, measured on a trajectory from the nonlinear propagator."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from geo_mpc._core.arrays import Array
+from geo_mpc._core.arrays import Array, grid_between
 from geo_mpc._core.constants import SIDEREAL_DAY_S
 from geo_mpc._physics.ground_track import GroundTrack, hermite
+from geo_mpc._physics.momentum import MOMENTUM_NAMES, momentum_between
 from geo_mpc._physics.sky import Sky
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import station_offsets
@@ -15,10 +17,21 @@ from geo_mpc.problem._constraints import StateConstraint
 
 _LONGITUDE, _LATITUDE = range(2)
 _MEAN_STEP_S = 1800.0
+_MOMENTUM_STEP_S = 600.0  # A daily oscillation peaks at most 0.03% above samples this far apart.
 
 
 class FlownSignals:
-    def __init__(self, trajectory: Trajectory, sky: Sky, station_rad: float) -> None:
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        sky: Sky,
+        station_rad: float,
+        momentum_nms: Array | None = None,
+        sums_ns: Mapping[str, Array] | None = None,
+    ) -> None:
+        """The wheels' momentum and the running sums of impulse are given at the trajectory's nodes."""
+        self._momentum_nms = momentum_nms
+        self._sums_ns = sums_ns or {}
         self._trajectory = trajectory
         self._sky = sky
         self._station_rad = station_rad
@@ -47,8 +60,10 @@ class FlownSignals:
 
     def times_s(self, signal: str) -> Array:
         nodes_s = self._trajectory.times_s
-        if signal in STATE.names:
+        if signal in STATE.names or signal in self._sums_ns:
             return nodes_s
+        if signal in MOMENTUM_NAMES:
+            return np.union1d(nodes_s, grid_between(nodes_s[0], nodes_s[-1], _MOMENTUM_STEP_S))
         if signal == "node_longitude":
             return self._crossings_s
         if signal == "daily_mean_longitude":
@@ -62,6 +77,12 @@ class FlownSignals:
             return np.zeros(0)
         if signal in STATE.names:
             return np.interp(times_s, self._trajectory.times_s, self.states[:, STATE.names.index(signal)])
+        if signal in self._sums_ns:
+            return np.interp(times_s, self._trajectory.times_s, self._sums_ns[signal])
+        if signal in MOMENTUM_NAMES:
+            assert self._momentum_nms is not None
+            momentum_nms = momentum_between(self._trajectory.times_s, self._momentum_nms, times_s)
+            return momentum_nms[:, MOMENTUM_NAMES.index(signal)]
         if signal == "daily_mean_longitude":
             areas = [self._longitude_integral(times_s + side * SIDEREAL_DAY_S) for side in (-0.5, 0.5)]
             return (areas[1] - areas[0]) / SIDEREAL_DAY_S

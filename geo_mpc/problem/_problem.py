@@ -22,7 +22,7 @@ from geo_mpc.models._model import LinearDynamics, StatePath
 from geo_mpc.models._transitions import Transitions
 from geo_mpc.problem._actuators import Actuators, ControlIntervals
 from geo_mpc.problem._chance import ChanceConstraint, Impulses
-from geo_mpc.problem._constraints import StateConstraint
+from geo_mpc.problem._constraints import IntegralLimit, StateConstraint
 from geo_mpc.problem._limits import Allowance, SoftLimits
 
 _MIN_INCLINATION_RAD = np.radians(0.25)  # Below this the nodes move too fast to aim at, so every instant is kept.
@@ -59,14 +59,20 @@ class ConstraintRows:
         for c, constraint in enumerate(constraints):
             for row, name in enumerate(constraint.signal_names):
                 G[c, :, row], g[c, :, row] = signal(name)
-            g[c, :, : len(constraint.signal_names)] -= constraint.centre_at(nodes_s)
+            g[c] *= GEO_SPEED_MPS
+            g[c, :, : len(constraint.signal_names)] -= constraint._mps_per_unit * constraint.centre_at(nodes_s)
 
         applies = np.array([constraint.applies_at(nodes_s) for constraint in constraints])
         if any(at_crossings):
             inclination = np.hypot(*(about or model.reference)(nodes_s)[:, STATE.inclination].T)
             applies[at_crossings] &= np.isin(nodes_s, crossings_s) | (inclination < _MIN_INCLINATION_RAD)
-        radius = np.array([constraint.radius_at(nodes_s) for constraint in constraints])
-        return cls(constraints, nodes_s, G, GEO_SPEED_MPS * g, GEO_SPEED_MPS * radius, applies)
+        radius_mps = np.array([constraint._mps_per_unit * constraint.radius_at(nodes_s) for constraint in constraints])
+        return cls(constraints, nodes_s, G, g, radius_mps, applies)
+
+    @cached_property
+    def on_wheels(self) -> Array:
+        """A column that says which constraints limit the wheels' momentum."""
+        return np.array([[isinstance(each, IntegralLimit) and each.is_on_wheels] for each in self.constraints])
 
     def deviations_mps(self, states_mps: Array) -> Array:
         """G x + g: from each constraint's centre, at each node."""
@@ -77,7 +83,7 @@ class ConstraintRows:
         distances_mps = np.empty(self.applies.shape)
         for c, (G, g_mps) in enumerate(self._by_signal):
             deviations_mps = np.einsum("ijn,jn->in", G, states_mps.T) + g_mps
-            distances_mps[c] = abs(deviations_mps[0]) if len(G) == 1 else np.hypot(*deviations_mps)
+            distances_mps[c] = self.constraints[c].distances(deviations_mps.T)
         return distances_mps
 
     @cached_property
@@ -154,7 +160,7 @@ class ControlProblem:
     committed: Sequence[Burn] = ()
     """Burns that are already commanded."""
     committed_thrust: Array = field(default_factory=lambda: np.zeros((0, 5)))
-    """What is left of them: rows of a start, an end and an RTN acceleration."""
+    """What is left of them: rows of a start, an end and the model's inputs."""
     terminal: TerminalCost = field(default_factory=TerminalCost)
     end: EndCondition | None = None
     chance: ChanceConstraint | None = None
@@ -173,6 +179,12 @@ class ControlProblem:
     @cached_property
     def interval_costs(self) -> Array:
         return self.actuators.unit_costs(self.intervals.thruster, self.intervals.centre_s)
+
+    @cached_property
+    def interval_inputs(self) -> Array:
+        """The model's inputs while 1 m/s is spread over each interval."""
+        intervals = self.intervals
+        return self.actuators.inputs(intervals.thruster, intervals.aim) / intervals.length_s[:, None]
 
     @cached_property
     def interval_curvatures(self) -> Array:

@@ -9,7 +9,8 @@ from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._core.solvers.programme import Builder, PrimalDual
 from geo_mpc.problem._actuators import NEGLIGIBLE_MPS
 from geo_mpc.problem._chance import NO_IMPULSES, Impulses
-from geo_mpc.problem._firing_rows import daily_rows, duty_rows, simultaneous_rows
+from geo_mpc.problem._constraints import StateConstraint
+from geo_mpc.problem._firing_rows import daily_rows, duty_rows, fan_rows, simultaneous_rows
 from geo_mpc.problem._problem import ControlProblem
 
 _GOLDEN_TURN_RAD = np.pi / 2 * (np.sqrt(5) - 1) / 2  # Fills a quadrant most evenly.
@@ -80,11 +81,11 @@ class SparseForm:
     def _within_stages(self) -> tuple[Array, Array]:
         nodes_s = self._problem.nodes_s
         A, d = self._problem.transitions.between(nodes_s)
-        for start_s, end_s, *rtn_mps2 in self._problem.committed_thrust:
+        for start_s, end_s, *inputs in self._problem.committed_thrust:
             steps = np.flatnonzero((nodes_s[1:] > start_s) & (nodes_s[:-1] < end_s))
             until_s = np.minimum(nodes_s[steps + 1], end_s)
             B = self._problem.model.input_matrices(np.maximum(nodes_s[steps], start_s), until_s)
-            d[steps] += self._problem.model.propagated(B @ rtn_mps2, nodes_s[steps + 1] - until_s)
+            d[steps] += self._problem.model.propagated(B @ inputs, nodes_s[steps + 1] - until_s)
         transition = np.concatenate([np.eye(self._problem.model.layout.size)[None], A])
         forced_mps = GEO_SPEED_MPS * np.vstack([np.zeros(self._problem.model.layout.size), d])
         place = np.arange(len(nodes_s)) - np.searchsorted(self._stage_of_node, self._stage_of_node)
@@ -109,10 +110,10 @@ class SparseForm:
         return interval, node, self._problem.model.propagated(effects, nodes_s[node] - until_s)
 
     def _effects(self, chosen: Array, until_s: Array) -> Array:
-        intervals = self._problem.intervals[chosen]
-        rtn_mps2 = self._problem.actuators.directions[intervals.thruster] / intervals.length_s[:, None]
-        B = self._problem.model.input_matrices(intervals.start_s, until_s)
-        return GEO_SPEED_MPS * np.vecdot(B, rtn_mps2[:, None])
+        # Thrusters, and the aims of one thruster, share their spans.
+        spans_s, place = np.unique(self._problem.intervals.start_s[chosen] + 1j * until_s, return_inverse=True)
+        B = self._problem.model.input_matrices(spans_s.real, spans_s.imag)[place]
+        return GEO_SPEED_MPS * np.vecdot(B, self._problem.interval_inputs[chosen, None])
 
     def _add_rows(self, nodes: Array, gradients: Array, lower_mps: Array | float, upper_mps: Array) -> Array:
         """Rows of  lower <= gradient · x(node) <= upper.  No node may come twice."""
@@ -137,7 +138,7 @@ class SparseForm:
         slack[used] = self._lp.add_variables(0.0, limits.max_slack_mps[used], limits.slack_weights[used])
         kept_margin = self._add_chance_constraint()
         for c in np.flatnonzero(limits.violation_weights).tolist():
-            for nodes, angle_rad in _directions(linear.applies[c], len(linear.constraints[c].signal_names)):
+            for nodes, angle_rad in _directions(linear.applies[c], linear.constraints[c]):
                 directions = np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])
                 gradients = (directions[:, None] @ linear.G[c, nodes])[:, 0]
                 upper_mps = limits.tightened_mps[c, nodes] - np.vecdot(directions, linear.g_mps[c, nodes])
@@ -167,7 +168,7 @@ class SparseForm:
     def _add_firing_rules(self, duty: bool) -> None:
         actuators = self._problem.actuators
         intervals = self._problem.intervals
-        rules = [simultaneous_rows(actuators, intervals)]
+        rules = [simultaneous_rows(actuators, intervals), fan_rows(actuators, intervals)]
         rules += [duty_rows(actuators, intervals)] if duty else []
         rules += [
             daily_rows(each, actuators, intervals, self._problem.committed) for each in actuators.firing_constraints
@@ -207,16 +208,18 @@ class SparseForm:
             self._lp.add_terms(self._dynamics[0, end.states], shifts, 1.0)
 
 
-def _directions(applies: Array, signals: int) -> Iterator[tuple[Array, Array]]:
+def _directions(applies: Array, constraint: StateConstraint) -> Iterator[tuple[Array, Array]]:
     """Nodes, and for each the angle of one direction in which a constraint is held.
 
     A circle is held by a square that turns from node to node, since the state moves little between them. At the first
     and last node of a span the neighbours cannot do that, so a whole polygon stands there.
     """
     nodes = np.flatnonzero(applies)
-    turns_rad = _GOLDEN_TURN_RAD * nodes * (signals == 2)
-    for side in range(2 * signals):
-        yield nodes, np.pi * side / signals + turns_rad
+    if len(constraint.signal_names) == 1:
+        yield from ((nodes, np.full(len(nodes), np.arccos(side))) for side in constraint.sides)
+        return
+    for side in range(4):
+        yield nodes, np.pi * side / 2 + _GOLDEN_TURN_RAD * nodes
     ends = np.flatnonzero(applies & ~(np.append(True, applies[:-1]) & np.append(applies[1:], False)))
-    for side in range(_POLYGON_SIDES if signals == 2 else 0):
+    for side in range(_POLYGON_SIDES):
         yield ends, np.full(len(ends), 2 * np.pi * side / _POLYGON_SIDES)

@@ -14,7 +14,7 @@ from geo_mpc._applications.runs.simulate import propagate
 from geo_mpc._core.arguments import number
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
-from geo_mpc._scenario.burn_table import committed_burns
+from geo_mpc._scenario.burn_table import committed_burns, committed_table
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.scenario import Scenario
@@ -182,11 +182,7 @@ def _planned(scenario: Scenario, window: Window, end_day: float) -> Run:
 def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: float, drift_exit_day: float) -> Run:
     """Build the result. The burns are stored as committed burns of the scenario, so that `propagate` replays them."""
     past = [burn for burn in committed_burns(base) if burn.end_s <= 0]
-    table = [
-        {"thruster": b.thruster, "start": base.epoch.shifted(b.start_s)}
-        | {"duration_s": b.duration_s, "thrust_n": b.thrust_n}
-        for b in (*past, *burns)
-    ]
+    table = [committed_table(burn, base.epoch) for burn in (*past, *burns)]
     flight = propagate(adjusted(base, {"mission.days": float(end_day), "burns": table}))._flight
     beyond = find_excursions(fly_open_loop(base, flight.burns, base.duration_s))
     exit_day = beyond[0].start_s / DAY_S if beyond else None

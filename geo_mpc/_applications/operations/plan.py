@@ -16,7 +16,7 @@ from geo_mpc._core.constants import DAY_S, GEO_RADIUS_M
 from geo_mpc._core.errors import GeoMpcWarning, InputError
 from geo_mpc._core.wording import count
 from geo_mpc._reports.inputs import orbit_keys
-from geo_mpc._scenario.burn_table import BurnSource, committed_burns, read_burns
+from geo_mpc._scenario.burn_table import BurnSource, committed_burns, committed_table, read_burns
 from geo_mpc._scenario.burns import thrust_spans
 from geo_mpc._scenario.calendar import NoBurn
 from geo_mpc._scenario.loading import adjusted
@@ -90,11 +90,7 @@ def plan(
     days_left = math.floor((latest_end() - scenario.epoch) / DAY_S)
     changes: dict[str, Any] = {"mission.days": max(scenario.mission.days, min(days + _DAYS_BEYOND, days_left))}
     if (committed := read_burns(burns, scenario)) is not None:
-        changes["burns"] = [
-            {"thruster": b.thruster, "start": scenario.epoch.shifted(b.start_s)}
-            | {"duration_s": b.duration_s, "thrust_n": b.thrust_n}
-            for b in committed
-        ]
+        changes["burns"] = [committed_table(burn, scenario.epoch) for burn in committed]
     scenario = adjusted(scenario, changes)
     end_s = flown_s(scenario, days)
     if caution := _stale_element_set(scenario):

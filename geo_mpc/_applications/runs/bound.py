@@ -12,7 +12,8 @@ from geo_mpc._core.errors import InputError
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.scenario import FORMAT_VERSION, Scenario
 from geo_mpc._simulation.causes import figure_of_eight_words
-from geo_mpc.problem._constraints import Constraint
+from geo_mpc._simulation.integrals import saturation_cause
+from geo_mpc.problem._constraints import Constraint, integral_limits
 from geo_mpc.problem._costs import Cost
 
 MAX_BOUND_DAYS = 2000.0
@@ -88,9 +89,13 @@ def bound(
         last = solution.path(np.array([0.0, exit_s, exit_s + 30 * DAY_S]))[:, STATE.inclination]
         figures = [figure_of_eight_words(scenario, each) for each in last if name == "longitude"]
         why = next(filter(None, figures), "")
+        lost = f"No plan holds the box: the closest is outside in {name}"
+        if integral := next((each for each in integral_limits(scenario) if each.name == name), None):
+            lost = f"No plan holds the box and keeps the {name} within its limit: the closest exceeds that limit"
+            why = saturation_cause(scenario, exit_s) if integral.is_on_wheels else ""
         trouble = (
-            f"No plan holds the box: the closest is outside in {name} on day {exit_s / DAY_S:.1f}"
-            f"{'; ' + why if why else ''}. The figures are that plan's, and bound nothing."
+            f"{lost} on day {exit_s / DAY_S:.1f}{'; ' + why if why else ''}. "
+            "The figures are that plan's, and are not a lower bound."
         )
     elif overdrawn := optimum.overdrawn(counted_s):
         loads = " and ".join(f"{t.propellant_kg:g} kg{t.name and ' of '}{t.name}" for t in overdrawn)

@@ -11,6 +11,7 @@ from geo_mpc._applications.runs.run import Run
 from geo_mpc._control.interface import Controller, ControllerFactory
 from geo_mpc._control.navigation.filter_state import is_uncertain
 from geo_mpc._control.navigation.risk import span_risks
+from geo_mpc._control.registry import unsteered_words
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import GeoMpcWarning, SolverError
 from geo_mpc._physics.state import STATE
@@ -19,8 +20,9 @@ from geo_mpc._scenario.tanks import with_start_losses_in_isp
 from geo_mpc._simulation.causes import figure_of_eight_words, missing_thrust
 from geo_mpc._simulation.closed_loop import Progress, fly_closed_loop, without_foresight
 from geo_mpc._simulation.flight import Flight
+from geo_mpc._simulation.integrals import saturation_cause
 from geo_mpc._simulation.verdict import when
-from geo_mpc.problem._constraints import state_constraints
+from geo_mpc.problem._constraints import IntegralLimit, state_constraints
 from geo_mpc.problem._costs import propellant_weights
 from geo_mpc.problem._initial_condition import InitialCondition
 
@@ -70,6 +72,8 @@ def add_findings(run: Run, controller: Controller | None, factory: ControllerFac
     summary["overspent"] = bool(overspent)
     risk = _add_risk(summary, flight, factory, manager)
     unchecked = _failed_checks(summary, flight)
+    if unsteered := unsteered_words(flight.scenario) if summary.get("method") != "custom" else "":
+        warnings.warn(f"{flight.scenario.name}: {unsteered}", GeoMpcWarning, stacklevel=4)
     summary["outlook_exit_utc"] = None
     outlook = ""
     if flight.duration_s < flight.scenario.duration_s:
@@ -77,7 +81,7 @@ def add_findings(run: Run, controller: Controller | None, factory: ControllerFac
     verdict = summary["verdict"]
     if outlook:
         verdict = verdict.replace("inside the box", f"inside the box for these {flight.duration_s / DAY_S:.3g} days", 1)
-    summary["verdict"] = " ".join(filter(None, [outlook, verdict, risk, unchecked, overspent, *found]))
+    summary["verdict"] = " ".join(filter(None, [outlook, verdict, unsteered, risk, unchecked, overspent, *found]))
 
 
 def _add_risk(
@@ -149,7 +153,7 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
         with_losses = with_start_losses_in_isp(scenario, flight.burns)
         # The controller's reference does not count the propellant lost at starts, so it serves only if there is none.
         own = manager if with_losses.thrusters == scenario.thrusters else None
-        outlook = look_ahead(with_losses, flight.trajectory.last, flight.tanks_left_kg, own)
+        outlook = look_ahead(with_losses, flight.condition(-1), flight.tanks_left_kg, own)
     except SolverError as error:
         warnings.warn(f"The outlook is unknown: {error}", GeoMpcWarning, stacklevel=4)
         return "The outlook is unknown because its solver failed: the satellite may leave the box after these days."
@@ -160,6 +164,9 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
             summary["mission_estimate_mps"] = summary["delta_v_mps"] + outlook.delta_v_mps
         return ""
     summary["outlook_exit_utc"] = scenario.epoch.iso([loss.time_s])[0]
+    if isinstance(loss.constraint, IntegralLimit):
+        cause = f": {saturation_cause(scenario, loss.time_s)}" if loss.constraint.is_on_wheels else ""
+        return f"The {loss.constraint.name} will exceed its limit at about {when(scenario, loss.time_s)}{cause}."
     inclination = loss.offsets[STATE.inclination]
     side = ("east" if loss.positive else "west") if loss.constraint.is_on_longitude else ""
     reason = (

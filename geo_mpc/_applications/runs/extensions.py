@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from geo_mpc._core.errors import InputError, suggest
 from geo_mpc._scenario.scenario import Scenario, with_extensions
-from geo_mpc.problem._constraints import Constraint, FiringConstraint, StateConstraint
+from geo_mpc.problem._constraints import Constraint, FiringConstraint, ImpulseConstraint, StateConstraint
 from geo_mpc.problem._costs import Cost
 
 _MOST = 20
@@ -14,6 +14,8 @@ _TAKEN = (
     "inclination",
     "eccentricity",
     "max_firing_s_per_day",
+    "in-plane momentum",
+    "normal momentum",
     "propellant",
     "starts",
     "energy",
@@ -22,7 +24,7 @@ _TAKEN = (
 
 def extended(scenario: Scenario, constraints: Iterable[Constraint], costs: Iterable[Cost]) -> Scenario:
     """Those that the scenario has from an earlier run are kept, unless a new one has the same name."""
-    constraints = _listed(constraints, "constraints", (StateConstraint, FiringConstraint))
+    constraints = _listed(constraints, "constraints", (StateConstraint, FiringConstraint, ImpulseConstraint))
     costs = _listed(costs, "costs", (Cost,))
     given = {each.name for each in (*constraints, *costs)}
     constraints = (*(each for each in scenario._constraints if each.name not in given), *constraints)

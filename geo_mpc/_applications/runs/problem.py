@@ -31,6 +31,7 @@ from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagat
 from geo_mpc._simulation.closed_loop import announced_thrusters, fly_open_loop, without_foresight
 from geo_mpc._simulation.excursions import find_excursions
 from geo_mpc._simulation.flight import Flight
+from geo_mpc._simulation.integrals import integral_violations
 from geo_mpc.models._model import path_through
 from geo_mpc.problem._actuators import ControlIntervals
 from geo_mpc.problem._constraints import Constraint, firing_constraints, state_constraints
@@ -69,7 +70,7 @@ class Problem:
     Raises
     ------
     InputError
-        If no thruster works at the start, or an argument cannot be used.
+        If no thruster works at the start, a thruster is steerable, or an argument cannot be used.
 
     Examples
     --------
@@ -91,6 +92,11 @@ class Problem:
     ) -> None:
         require_thrusters(scenario)
         self._scenario = scenario = extended(scenario, constraints, costs)
+        if steerable := [thruster.name for thruster in scenario.thrusters if thruster.is_steerable]:
+            raise InputError(
+                f"{scenario.name}: a Problem has one direction for each thruster, but {steerable[0]} is steerable. "
+                "Remove steering_deg and max_offset_m, or list each direction as a thruster of its own."
+            )
         self.constraints: tuple[Constraint, ...] = (*state_constraints(scenario), *firing_constraints(scenario))
         self.costs = tuple(objective(scenario))
         whole = {"horizon": "fixed", "horizon_days": number("days", days, 0.25, 30)}
@@ -102,7 +108,7 @@ class Problem:
         state = initial_state(scenario)
         start = InitialCondition.of(scenario)
         filter_state = FilterState.prior(known, state) if is_uncertain(known) else None
-        situation = Situation(state, thrusters, tuple(start.committed), start.offsets, filter_state)
+        situation = Situation(state, thrusters, tuple(start.committed), start.offsets, filter_state, start.momentum_nms)
         self._horizon = horizon = Mpc(known).horizon(
             situation, FiringOpportunities(known, thrusters, 0.0, OPTIONS), on_cycle=False
         )
@@ -120,9 +126,8 @@ class Problem:
         relaxed = search.relaxed()
         # The limits are as the planner relaxed them. Its allowance is left out, as a user's own rows may need more.
         self._problem = problem = dataclasses.replace(search.problem, allowances=())
-        radii = np.where(
-            problem.rows.applies, problem.limits_for(relaxed.impulses).tightened_mps / GEO_SPEED_MPS, np.inf
-        )
+        scales = [[constraint._mps_per_unit] for constraint in problem.rows.constraints]
+        radii = np.where(problem.rows.applies, problem.limits_for(relaxed.impulses).tightened_mps / scales, np.inf)
         self.bounds = {constraint.name: row for constraint, row in zip(problem.rows.constraints, radii, strict=True)}
 
     @cached_property
@@ -281,7 +286,8 @@ class Problem:
         propagator = nominal_propagator(self._scenario)
         path = propagator.fly(initial_state(self._scenario), flight.duration_s, spans, stops_s=self.nodes_s)
         states = path_through(path.times_s, self._problem.model.offsets(path.times_s, path.elements))(self.nodes_s)
-        return Trial(burns, GEO_SPEED_MPS * states, not find_excursions(flight))
+        states = np.hstack([states, flight.integral_states(self.nodes_s)])
+        return Trial(burns, GEO_SPEED_MPS * states, not [*find_excursions(flight), *integral_violations(flight)])
 
     def _retimed(self, schedule: Schedule, solution: ca.OptiSol) -> Schedule:
         try:

@@ -12,14 +12,13 @@ from geo_mpc._control.interface import ControllerFactory
 from geo_mpc._control.navigation.dispersion import Forecast
 from geo_mpc._control.navigation.risk import SpanRisk, exit_probability, required_radius, span_risks
 from geo_mpc._core.constants import YEAR_S
-from geo_mpc._physics.state import inclination_deg
 from geo_mpc._scenario.errors import max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.tanks import supplies
 from geo_mpc._simulation.closed_loop import fly_closed_loop, without_foresight
-from geo_mpc._simulation.excursions import ANGLES, find_excursions
+from geo_mpc._simulation.excursions import ANGLES, find_excursions, shown
 from geo_mpc._simulation.flight import Flight
-from geo_mpc.problem._constraints import state_constraints
+from geo_mpc.problem._constraints import orbit_constraints, state_constraints
 
 _logger = logging.getLogger("geo_mpc.planner")
 
@@ -67,7 +66,7 @@ def closed_loop_risks(flight: Flight, factory: ControllerFactory, reference: For
             # No plan foresees an unannounced failure, so the analysis of the flight itself may show a higher risk.
             flown = list(span_risks(*nominal.forecast(state_constraints(scenario), scenario.thrusters)))
             spans = max(spans, flown, key=exit_probability)
-    names = [constraint.name for constraint in state_constraints(scenario)]
+    names = [constraint.name for constraint in orbit_constraints(scenario)]
     return [span for span in spans if span.constraint.name in names]
 
 
@@ -94,13 +93,13 @@ def risk_keys(scenario: Scenario, spans: list[SpanRisk] | None, duration_s: floa
         own = [span for span in spans if span.constraint.name == name]
         if exit_probability(own) > allowed / len(names):
             radius = required_radius(own, allowed / len(names))
-            shown = (
-                inclination_deg(radius) if name == "inclination" else np.degrees(radius) if name in ANGLES else radius
-            )
-            shown = _rounded_up(float(shown))
-            needs.append(f"±{shown:g}° in {name}" if name in ANGLES else f"a limit of {shown:g} on {name}")
+            size = _rounded_up(shown(name, radius))
+            needs.append(f"±{size:g}° in {name}" if name in ANGLES else f"a limit of {size:g} on {name}")
+            if len(own[0].constraint.sides) == 1:
+                room = radius - own[0].constraint.radius_at(own[0].times_s).max()
+                needs[-1] = f"{_rounded_up(room):g} more room in {name}"
             if (key := f"required_{name}_half_width_deg") in keys:
-                keys[key] = shown
+                keys[key] = size
     return keys, (
         f"The stated risk of {100 * scenario.controller.risk:g}% a year is not met: the predicted probability of "
         f"leaving the box during this flight is {100 * probability:.{3 if probability > 0.99 else 2}g}%. "

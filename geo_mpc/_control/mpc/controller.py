@@ -16,7 +16,6 @@ from geo_mpc._control.mpc.short_horizon.horizon import ShortHorizon
 from geo_mpc._control.mpc.short_horizon.timing import FiringOpportunities
 from geo_mpc._control.navigation.dispersion import Forecast
 from geo_mpc._core.arrays import Array, merge_spans
-from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.problem._actuators import Actuators
@@ -124,6 +123,9 @@ def _is_still_valid(plan: _Plan, situation: Situation, until_s: float) -> bool:
     made = plan.horizon.situation
     if now_s >= plan.horizon.timing.next_plan_s or actuator_status(situation) != actuator_status(made):
         return False
+    # Each estimate calibrates the torque of the burns to come, and an old plan does not allow for that.
+    if plan.horizon.actuators.loads_wheels.any():
+        return False
     known = {(burn.thruster, burn.start_s) for burn in (*made.burns, *plan.burns)}
     if any((burn.thruster, burn.start_s) not in known for burn in situation.burns):
         return False
@@ -141,12 +143,13 @@ def _diagnostics(plan: _Plan, failed: Sequence[str], solves: int) -> PlanDiagnos
     distances_mps = rows.distances_mps(plan.schedule.states_mps)
     model_mps = problem.limits.blocks.by_node(plan.horizon.margins.model_mps)
     margins_mps = problem.limits.limit_mps - plan.tightened_mps + model_mps
+    margins = margins_mps.max(axis=1) / [constraint._mps_per_unit for constraint in rows.constraints]
     return PlanDiagnostics(
         time_s=float(rows.nodes_s[0]),
         status="failed its check" if failed else "relaxed" if (distances_mps > rows.radius_mps).any() else "solved",
         delta_v_mps=float(plan.schedule.impulses.delta_v_mps.sum()),
         allowance_mps=sum(allowance.limit_mps for allowance in problem.allowances),
-        margins=dict(zip(names.tolist(), (margins_mps.max(axis=1) / GEO_SPEED_MPS).tolist(), strict=True)),
+        margins=dict(zip(names.tolist(), margins.tolist(), strict=True)),
         active=names[(distances_mps > plan.tightened_mps - model_mps).any(axis=1)].tolist(),
         relaxed=names[(distances_mps > rows.radius_mps).any(axis=1)].tolist(),
         failed=list(failed),

@@ -73,7 +73,7 @@ def allowances(
     diverted to opposed east-west burns.
     """
     north_south = effective(actuators.thrusters, NORMAL)
-    each_mps = abs(error_mps) * correction_mps(options.return_s)
+    each_mps = abs(error_mps) * correction_mps(options.return_s, len(error_mps))
     normal_mps = each_mps[STATE.inclination].sum()
     along_track_mps = (each_mps.sum() - normal_mps) / (abs(components(actuators.thrusters, TANGENTIAL)).max() or 1.0)
     normal_mps /= abs(components(actuators.thrusters, NORMAL)).max() or 1.0

@@ -43,6 +43,7 @@ def margins(
     model_mps = options.model_margin_fraction * radius_mps + options.model_margin_m * EARTH_RATE_RADPS
     model_mps = np.minimum(model_mps, radius_mps / 10)  # A limit of a few metres must still leave some room.
     model_mps[:, 0] /= 2  # The model's error has not built up yet, and thrust can do little about the first block.
+    model_mps = np.where(rows.on_wheels, options.wheel_margin_fraction * radius_mps, model_mps)
     weights = np.full(radius_mps.shape, options.margin_weight * actuators.penalty_unit(rows.nodes_s))
     if scenario.controller.margin is not None:
         # Thrust can do little about the first block.
@@ -73,13 +74,15 @@ def _chance_constraint(
     # Missed burns count as an error of gain, so large that z σ is the part of the thrust that may be missed. A miss
     # that would carry the satellite out from the very centre gets no margin, because no margin would help.
     whole = actuators.directions[:, :, None] * actuators.directions[:, None]
-    lost_mps = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, whole)).deviations_mps(expected)
+    lost_mps = BurnErrors(
+        spans, *analysis.burn_deviations(blocks.last_nodes, actuators.thrusters, whole)
+    ).deviations_mps(expected)
     effects = (np.linalg.norm(lost_mps, axis=-1) / blocks.smallest(rows.radius_mps) * (sigmas > 0)).max(axis=1) + 1e-9
     missed = missed_fraction(analysis, actuators.thrusters)
     missed = np.minimum(missed, options.max_margin_fraction / effects) * (missed * effects < 1)
     covariances = analysis.thrust_covariances(blocks.first_nodes, actuators.thrusters)
     covariances += np.multiply.outer((missed / analysis.sigmas) ** 2, whole)[:, None]
-    execution = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, covariances))
+    execution = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, actuators.thrusters, covariances))
 
     committed_mps = np.linalg.norm(execution.deviations_mps(actuators.impulses(analysis.committed)), axis=-1)
     known_mps = np.hypot(analysis.navigation_mps(blocks), committed_mps)

@@ -22,6 +22,8 @@ class PlannerOptions:
     """About 0.002°. The figure of eight may nearly fill a wide box, and a full reserve would then be expensive."""
     max_margin_fraction: float = 0.3
     """The most of a limit that is kept for missed burns, or for errors while a cycle is chosen. More is expensive."""
+    wheel_margin_fraction: float = 0.07
+    """Of the wheels' capacity, for model error. Unloading is cheap, and a coarse limit is much quicker to solve."""
 
     # Lexicographic optimisation
 
@@ -108,6 +110,8 @@ class PlannerOptions:
     """The same on eccentricity, if errors are large. A postponed burn seems free of error, so this must be higher."""
     max_checks: int = 4
     """Feeding back the nonlinear error nearly always succeeds at the second attempt."""
+    wheel_fill_s: float = 1800.0
+    """A relaxed plan steers no harder than would fill the wheels in this time. More helps only mixtures of aims."""
 
     # The pulse search
 
@@ -119,6 +123,8 @@ class PlannerOptions:
     """Burns are tried for removal smallest first. After so many failures in a row, larger ones seldom succeed."""
     trust_s: float = 900.0
     """The first trust region. A pulse that moves this far is linear to 0.2%."""
+    aim_trust: float = 0.5
+    """Of a thruster's range of steering: how far a pulse may be turned or offset within the first trust region."""
     stretch_ratio: float = 4.0
     """A step may change a pulse's length by this many trust regions, as the response is more linear in length."""
     max_steps: int = 12

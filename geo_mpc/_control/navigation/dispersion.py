@@ -18,22 +18,23 @@ from statistics import NormalDist
 
 import numpy as np
 
-from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update
+from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update, momentum_update
 from geo_mpc._control.navigation.filter_state import THRUST, FilterState, estimate_covariance, thrust_vector
 from geo_mpc._core.arrays import Array, grid_between, interpolate_rows, intersect_spans, merge_spans, overlap
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S, YEAR_S
-from geo_mpc._physics.state import STATE
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.burns import Burn
-from geo_mpc._scenario.controllability import TANGENTIAL, effective
+from geo_mpc._scenario.controllability import TANGENTIAL, effective, reach
 from geo_mpc._scenario.errors import execution_sizes, max_execution_errors
 from geo_mpc._scenario.scenario import Scenario
+from geo_mpc._scenario.steering import FULL_OFFSET, aimed_maps
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.windows import open_spans
 from geo_mpc.models._model import LinearDynamics
 from geo_mpc.problem._chance import BurnSpans
 from geo_mpc.problem._constraints import EAST_WEST, THRUST_AXES
+from geo_mpc.problem._integrals import input_maps
 from geo_mpc.problem._limits import Blocks
 from geo_mpc.problem._problem import ConstraintRows
 
@@ -96,6 +97,7 @@ class CovarianceAnalysis:
         self.scenario = scenario
         self.filter_state = filter_state or FilterState.prior(scenario, state)
         self.model = model
+        self._mass_kg = state.mass_kg
         self.rows = rows
         nodes_s = rows.nodes_s
         self.burns = [part for burn in burns if (part := part_within(burn, nodes_s[0], nodes_s[-1]))]
@@ -147,7 +149,7 @@ class CovarianceAnalysis:
         since_s = self.spans.since_s[:, nodes]
         ends_s = np.tile(self.rows.nodes_s[nodes], len(since_s))
         by_error = self.dynamics.coasting_sensitivities(since_s.ravel(), ends_s)
-        by_error = self.rows.G[:, nodes] @ by_error.reshape(*since_s.shape, STATE.size, -1)
+        by_error = self.rows.G[:, nodes] @ by_error.reshape(*since_s.shape, self.model.layout.size, -1)
         covariances = self._covariances[:, : THRUST.start, : THRUST.start][self._estimate[:, nodes]]
         deviations_mps = largest_deviation(by_error @ covariances @ by_error.mT)
         by_node_mps = interpolate_rows(self.rows.nodes_s, self.rows.nodes_s[nodes], deviations_mps.T).T
@@ -162,17 +164,20 @@ class CovarianceAnalysis:
         vectors = noise[:, None] * self.filter_state.thrust_vectors[own]
         return (calibration + vectors[:, :, None] * vectors[:, None])[self._estimate[:, nodes]]
 
-    def burn_deviations(self, nodes: Array, covariances: Array) -> tuple[Array, Array]:
+    def burn_deviations(self, nodes: Array, thrusters: Sequence[Thruster], covariances: Array) -> tuple[Array, Array]:
         """By constraint, node and thruster: the σ that a burn with such a covariance causes, and its growth in 1 s.
 
-        Each is for the burn's worst place in the orbit.
+        Each is for the burn's worst place in the orbit. An arm is taken to be at its largest offset.
         """
         responses = self.model.impulse_response(np.linspace(0, 2 * np.pi, 12, endpoint=False), 0.0, np.zeros(2))
         G = self.rows.G[:, nodes, None]
         effects = GEO_SPEED_MPS * np.array([G, self.model.adjoint(G, 1.0) - G]) @ responses
+        maps = np.concatenate([aimed_maps(thruster, FULL_OFFSET) for thruster in thrusters])
+        maps = input_maps(self.scenario, maps, self._mass_kg)[:, : self.model.response.input_size]
+        covariances = maps @ covariances @ maps.mT
         # The variance is the trace of  E P Eᵀ,  which is the sum of the elements of  (Eᵀ E) ∘ P.
-        squares = (effects.mT @ effects).reshape(*effects.shape[:-2], 9)
-        variances = squares @ covariances.reshape(*covariances.shape[:-2], 9).mT
+        squares = (effects.mT @ effects).reshape(*effects.shape[:-2], -1)
+        variances = squares @ covariances.reshape(*covariances.shape[:-2], -1).mT
         offset, growth_ps = np.sqrt(variances.max(axis=-2).clip(0.0))
         return offset, growth_ps
 
@@ -194,10 +199,12 @@ class CovarianceAnalysis:
         covariances = [self.filter_state.covariance]
         taken_s = np.maximum(estimates_s - (self.scenario.rules.lead_time_s or 0.0), estimates_s[0])
         if len(estimates_s) > 1:
-            for F, Q in zip(*self.dynamics.transitions(taken_s), strict=True):
-                covariances.append(
-                    measurement_update(F @ covariances[-1] @ F.T + Q, R, self.scenario.controller.filter)[1]
-                )
+            fuse = self.scenario.controller.filter
+            for F, Q in zip(*self.dynamics.joint_transitions(taken_s), strict=True):
+                P = F @ covariances[-1] @ F.T + Q
+                size = F.shape[1]
+                P = momentum_update(P, size)[1] if fuse and len(P) > size else P[:size, :size]
+                covariances.append(measurement_update(P, R, fuse)[1])
         for k in np.flatnonzero(taken_s < estimates_s):
             (F,), (Q,) = self.dynamics.transitions(np.array([taken_s[k], estimates_s[k]]))
             covariances[k] = F @ covariances[k] @ F.T + Q
@@ -256,7 +263,7 @@ def _open_loop_spans_s(
     is_open = False
     reactions_s = []
     for sign in (1, -1):
-        windows = [open_spans(scenario, t, *estimates_s[[0, -1]]) for t in able if sign * t.direction_rtn[axis] > 0]
+        windows = [open_spans(scenario, t, *estimates_s[[0, -1]]) for t in compress(able, reach(able, axis, sign))]
         if burns is not None:
             names = {thruster.name for thruster in able}
             days_s = merge_spans([(burn.start_s, burn.start_s + DAY_S) for burn in burns if burn.thruster in names])

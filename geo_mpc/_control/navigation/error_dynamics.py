@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geo_mpc._control.navigation.filter_state import ORBIT, RADIATION, THRUST, FilterState
+from geo_mpc._control.navigation.filter_state import RADIATION, THRUST, FilterState
 from geo_mpc._core.arrays import Array, interpolate_rows
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS
-from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.burns import Burn
+from geo_mpc._physics.state import ORBIT, STATE
+from geo_mpc._scenario.burns import Burn, burn_maps
 from geo_mpc._scenario.errors import execution_sizes
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import LinearDynamics
+from geo_mpc.problem._integrals import input_maps
 
 # Process noise stands for what the closed forms leave out, and stops the filter from ignoring new estimates.
 _UNMODELLED_MPS = 3e-5  # In a day.
@@ -44,14 +45,17 @@ class ErrorDynamics:
         start_s, end_s, thrust_n = np.array([(b.start_s, b.end_s, b.thrust_n) for b in burns]).reshape(-1, 3).T
         self.centre_s = (start_s + end_s) / 2
         self._delta_v_mps = thrust_n / mass_kg * (end_s - start_s)
-        self._responses_mps = np.zeros((len(burns), STATE.size, 3))
+        self._states = model.layout.size
+        self._responses_mps = np.zeros((len(burns), self._states, 3))
+        """By burn: the effect of each component of its thruster's thrust vector."""
         if len(burns):
             phase_rad = model.phase_rad(start_s) - EARTH_RATE_RADPS * (start_s - self._origin_s)
             inclination = model.reference(start_s)[:, STATE.inclination]
             first, last = (
                 model.response_integral(phase_rad, time_s - self._origin_s, inclination) for time_s in (start_s, end_s)
             )
-            self._responses_mps = GEO_SPEED_MPS * (last - first) * (thrust_n / mass_kg)[:, None, None]
+            maps = input_maps(scenario, burn_maps(burns, scenario.thrusters), mass_kg)[:, : model.response.input_size]
+            self._responses_mps = GEO_SPEED_MPS * (last - first) @ maps * (thrust_n / mass_kg)[:, None, None]
         self._vectors = filter_state.thrust_vectors
 
     def effects_mps(self, time_s: float, vectors: Array | None = None) -> Array:
@@ -62,8 +66,8 @@ class ErrorDynamics:
 
     def coasting_sensitivities(self, starts_s: Array, ends_s: Array) -> Array:
         """Of the state at each end, by the errors of the orbit and of the radiation factor at each start."""
-        at_origin = np.empty((len(starts_s), THRUST.start, STATE.size))
-        at_origin[:, ORBIT] = np.eye(STATE.size)
+        at_origin = np.empty((len(starts_s), THRUST.start, self._states))
+        at_origin[:, ORBIT] = np.eye(STATE.size, self._states)
         at_origin[:, ORBIT] = self._model.propagated(at_origin[:, ORBIT], (self._origin_s - starts_s)[:, None])
         first, last = (interpolate_rows(t, self._nodes_s, self._radiation_mps) for t in (starts_s, ends_s))
         at_origin[:, RADIATION] = last - first
@@ -71,9 +75,9 @@ class ErrorDynamics:
 
     def sensitivities(self, starts_s: Array, ends_s: Array) -> tuple[Array, Array]:
         """The same by the whole error vector, and the covariance that the noise of the burns between them adds."""
-        by_thrust = np.zeros((len(self.thruster), len(self._vectors), 3, STATE.size))
+        by_thrust = np.zeros((len(self.thruster), len(self._vectors), 3, self._states))
         by_thrust[np.arange(len(self.thruster)), self.thruster] = self._responses_mps.mT
-        summed = self._summed(by_thrust, starts_s, ends_s).reshape(len(starts_s), -1, STATE.size)
+        summed = self._summed(by_thrust, starts_s, ends_s).reshape(len(starts_s), -1, self._states)
         by_error = np.concatenate([self.coasting_sensitivities(starts_s, ends_s), self._at(ends_s, summed)], axis=2)
         noise_mps = self._noise[self.thruster, None] * self.effects_mps(self._origin_s)
         noise = self._summed(noise_mps[:, :, None] * noise_mps[:, None], starts_s, ends_s)
@@ -81,17 +85,26 @@ class ErrorDynamics:
 
     def transitions(self, times_s: Array) -> tuple[Array, Array]:
         """F and Q of  P' = F P Fᵀ + Q,  for each step between some times."""
+        F, Q = self.joint_transitions(times_s)
+        return F[:, : self._size], Q[:, : self._size, : self._size]
+
+    def joint_transitions(self, times_s: Array) -> tuple[Array, Array]:
+        """The same, with further rows for the errors that each step adds to the model's states beyond the orbit."""
         starts_s = times_s[:-1]
         ends_s = times_s[1:]
-        F = np.tile(np.eye(self._size), (len(starts_s), 1, 1))
-        Q = np.zeros(F.shape)
-        F[:, ORBIT], Q[:, ORBIT, ORBIT] = self.sensitivities(starts_s, ends_s)
-        by_burn = np.zeros((len(self.thruster), self._size))
-        by_burn[:, ORBIT] = (_UNMODELLED_FRACTION * self._delta_v_mps[:, None]) ** 2
-        by_burn[:, THRUST] = _THRUST_WANDER**2 * np.eye(len(self._vectors))[self.thruster].repeat(3, axis=1)
+        size = self._size + self._states - STATE.size
+        states = np.r_[ORBIT, self._size : size]
+        F = np.tile(np.eye(size, self._size), (len(starts_s), 1, 1))
+        Q = np.zeros((len(starts_s), size, size))
+        F[:, states], Q[:, states[:, None], states] = self.sensitivities(starts_s, ends_s)
+        by_burn = np.zeros((len(self.thruster), size))
+        by_burn[:, states] = (_UNMODELLED_FRACTION * self._delta_v_mps[:, None]) ** 2
+        by_burn[:, THRUST.start : self._size] = _THRUST_WANDER**2 * np.eye(len(self._vectors))[self.thruster].repeat(
+            3, axis=1
+        )
         variances = self._summed(by_burn, starts_s, ends_s)
-        variances[:, ORBIT] += _UNMODELLED_MPS**2 * (ends_s - starts_s)[:, None] / DAY_S
-        return F, Q + variances[:, None] * np.eye(self._size)
+        variances[:, states] += _UNMODELLED_MPS**2 * (ends_s - starts_s)[:, None] / DAY_S
+        return F, Q + variances[:, None] * np.eye(size)
 
     def _summed(self, by_burn: Array, starts_s: Array, ends_s: Array) -> Array:
         """Over the burns between each start and its end."""
@@ -103,6 +116,16 @@ class ErrorDynamics:
     def _at(self, times_s: Array, at_origin: Array) -> Array:
         """Matrices whose rows are states at the origin, as matrices whose columns are states at these times."""
         return self._model.propagated(at_origin, (times_s - self._origin_s)[:, None]).mT
+
+
+def momentum_update(joint: Array, size: int) -> tuple[Array, Array]:
+    """The Kalman gain for a measurement of the states beyond the orbit, and the error vector's covariance after it.
+
+    `joint` is the covariance of the error vector, which has this size, and of those states. Wheel speeds give the
+    momentum almost exactly, so the measurement has no noise of its own.
+    """
+    K = np.linalg.solve(joint[size:, size:], joint[size:, :size]).T
+    return K, joint[:size, :size] - K @ joint[size:, :size]
 
 
 def measurement_update(covariance: Array, R: Array, fuse: bool = True) -> tuple[Array, Array]:

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update
+from geo_mpc._control.navigation.error_dynamics import ErrorDynamics, measurement_update, momentum_update
 from geo_mpc._control.navigation.faults import DEAD_GAIN, Anomaly, FaultLog, find_anomalies
 from geo_mpc._control.navigation.filter_state import (
-    ORBIT,
     RADIATION,
     THRUST,
     FilterState,
@@ -20,16 +19,18 @@ from geo_mpc._control.navigation.filter_state import (
 from geo_mpc._control.timetable import Timetable, shadow_spans
 from geo_mpc._core.arrays import Array, grid_between, wrap_rad
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S
-from geo_mpc._physics.station import offset_elements
+from geo_mpc._physics.state import ORBIT, STATE
+from geo_mpc._physics.station import offset_elements, station_offsets
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
 from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, nominal_propagator
 from geo_mpc._scenario.thrusters import Thruster
-from geo_mpc.models._equinoctial import Equinoctial
 from geo_mpc.models._model import path_through
 from geo_mpc.models._response import impulse_response
+from geo_mpc.problem._initial_condition import InitialCondition
+from geo_mpc.problem._integrals import flown_momentum_nms, linear_dynamics
 
 _TEST_EVERY_S = 3 * DAY_S
 _TEST_SIGMAS = 12.0  # How plainly a test burn shows in the next estimate.
@@ -39,6 +40,7 @@ class Filter:
     def __init__(self, scenario: Scenario, estimate: State) -> None:
         self._scenario = scenario
         self.state = estimate
+        self.momentum_nms = np.array(scenario.momentum.initial_nms) if scenario.momentum else None
         self.filter_state = FilterState.prior(scenario, estimate)
         self.log = FaultLog(scenario)
         self._directions = self.filter_state.thrust_vectors.copy()
@@ -52,9 +54,15 @@ class Filter:
     def predict(self, time_s: float, commands: Sequence[Burn]) -> None:
         """Fly the estimate to a later time, with the burns as they are believed to have been."""
         scenario = self._scenario
-        spans = thrust_spans(commands, self.filter_state.calibrated(scenario, scenario.thrusters))
+        thrusters = self.filter_state.calibrated(scenario, scenario.thrusters)
+        propagator = self.filter_state.propagator(scenario)
         self._commands |= {(b.thruster, b.start_s): b for b in commands if b.start_s < time_s}
-        self.state = self.filter_state.propagator(scenario).fly(self.state, time_s, spans).last
+        path = propagator.fly(self.state, time_s, thrust_spans(commands, thrusters))
+        self.state = path.last
+        if (
+            wheels := flown_momentum_nms(scenario, path, self.momentum_nms, commands, thrusters, propagator)
+        ) is not None:
+            self.momentum_nms = wheels[-1]
 
         since_s = self._estimated.time_s
         parts = (part_within(burn, since_s, time_s) for burn in self._commands.values())
@@ -62,38 +70,53 @@ class Filter:
         nodes_s = grid_between(since_s, time_s, HOUR_S)
         mass_kg = self.state.mass_kg
         self._dynamics = ErrorDynamics(scenario, self._model, self.filter_state, nodes_s, self._burns, mass_kg)
-        (F,), (Q,) = self._dynamics.transitions(np.array([since_s, time_s]))
-        self.filter_state = replace(self.filter_state, covariance=F @ self._covariance @ F.T + Q)
+        (F,), (Q,) = self._dynamics.joint_transitions(np.array([since_s, time_s]))
+        self._joint_covariance = F @ self._covariance @ F.T + Q
+        size = len(self._covariance)
+        self.filter_state = replace(self.filter_state, covariance=self._joint_covariance[:size, :size])
 
-    def update(self, estimate: State) -> None:
-        """Fuse an estimate of the orbit. If it is older than the prediction, go back to it and then predict again."""
+    def update(self, estimate: State, momentum_nms: Array | None = None) -> None:
+        """Fuse an estimate of the orbit, and the wheels' momentum at the same time.
+
+        If they are older than the prediction, go back to them and then predict again.
+        """
         now_s = self.state.time_s
         if estimate.time_s >= now_s:
-            self._fuse(estimate)
+            self._fuse(estimate, momentum_nms)
             return
         commands = list(self._commands.values())
         self.state = self._estimated
+        self.momentum_nms = self._measured_nms
         self.predict(estimate.time_s, commands)
-        self._fuse(estimate)
+        self._fuse(estimate, momentum_nms)
         self.predict(now_s, [burn for burn in commands if burn.end_s > estimate.time_s])
 
-    def _fuse(self, estimate: State) -> None:
+    def _fuse(self, estimate: State, momentum_nms: Array | None) -> None:
         scenario = self._scenario
         fuse = scenario.controller.filter
         now_s = np.array([estimate.time_s])
         predicted, measured = self._model.offsets(now_s.repeat(2), np.array([self.state.elements, estimate.elements]))
         innovation_mps = GEO_SPEED_MPS * wrap_rad(measured - predicted)
         R = estimate_covariance(scenario, estimate)
-        P = self.filter_state.covariance.copy()
+        P = self._joint_covariance.copy()
+        size = len(self._covariance)
+        states = np.r_[ORBIT, size : len(P)]
 
         effects_mps = self._dynamics.effects_mps(estimate.time_s, self._directions)
-        anomalies = find_anomalies(innovation_mps, P[ORBIT, ORBIT] + R, effects_mps) if fuse else []
+        anomalies = find_anomalies(innovation_mps, P[ORBIT, ORBIT] + R, effects_mps[:, ORBIT]) if fuse else []
         for anomaly in anomalies:
-            P[ORBIT, ORBIT] += np.outer(effects_mps[anomaly.burn], effects_mps[anomaly.burn])
+            P[np.ix_(states, states)] += np.outer(effects_mps[anomaly.burn], effects_mps[anomaly.burn])
         believed_gains = np.vecdot(self.filter_state.thrust_vectors, self._directions)
 
-        K, P = measurement_update(P, R, fuse)
-        correction = K @ innovation_mps
+        correction = np.zeros(size)
+        if fuse and momentum_nms is not None:
+            # A pointing error gives a torque that is far easier to see than its force.
+            difference = InitialCondition(estimate.time_s, measured, 0.0, (), momentum_nms - self.momentum_nms)
+            K, P = momentum_update(P, size)
+            correction = K @ (GEO_SPEED_MPS * difference.state(scenario)[STATE.size :])
+        self.momentum_nms = momentum_nms
+        K, P = measurement_update(P[:size, :size], R, fuse)
+        correction += K @ (innovation_mps - correction[ORBIT])
         alive = np.array([[not self.is_dead(thruster)] for thruster in scenario.thrusters])
         self.filter_state = replace(
             self.filter_state,
@@ -168,8 +191,11 @@ class Filter:
         """Errors are carried from the latest estimate, about the orbit that it gave."""
         scenario = self._scenario
         self._estimated = state = self.state
+        self._measured_nms = self.momentum_nms
         self._covariance = self.filter_state.covariance
         self._commands: dict[tuple[str, float], Burn] = {}
         now_s = np.array([state.time_s])
-        self._model = Equinoctial(nominal_propagator(scenario), scenario.station.longitude_rad, state.mass_kg)
-        self._model.reference = path_through(now_s, self._model.offsets(now_s, state.elements[None]))
+        offsets = station_offsets(
+            nominal_propagator(scenario).sky, scenario.station.longitude_rad, now_s, state.elements[None]
+        )
+        self._model = linear_dynamics(scenario, state.mass_kg, path_through(now_s, offsets), "equinoctial")

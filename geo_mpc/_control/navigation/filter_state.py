@@ -14,7 +14,7 @@ from geo_mpc._core.constants import EARTH_RATE_RADPS, GEO_SPEED_MPS
 from geo_mpc._physics.elements import to_elements
 from geo_mpc._physics.forces.acceleration import EmpiricalAcceleration
 from geo_mpc._physics.propagator import Propagator
-from geo_mpc._physics.state import STATE
+from geo_mpc._physics.state import ORBIT, STATE
 from geo_mpc._physics.station import station_offsets
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.calibration import POINTING_KINDS, covariance_roots
@@ -22,7 +22,6 @@ from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
 from geo_mpc._scenario.thrusters import Thruster, transverse_axes
 
-ORBIT = slice(0, STATE.size)
 RADIATION = STATE.size
 THRUST = slice(STATE.size + 1, None)
 _FLOOR_MPS = 1e-5  # Keeps a covariance invertible where no error is stated.
@@ -50,17 +49,11 @@ class FilterState:
         return cls(prior_covariance(scenario, estimate)[:size, :size].copy(), 1.0, directions)
 
     def calibrated(self, scenario: Scenario, thrusters: tuple[Thruster, ...]) -> tuple[Thruster, ...]:
-        """The thrusters with their thrust vectors for directions. Mass flow follows the gain, as thrust does."""
+        """The thrusters with their estimated thrust vectors. Mass flow follows the gain, as thrust does."""
         vectors = dict(zip((t.name for t in scenario.thrusters), self.thrust_vectors.tolist(), strict=True))
         gains = {name: max(float(np.linalg.norm(vector)), 1e-9) for name, vector in vectors.items()}
         return tuple(
-            t.model_copy(
-                update={
-                    "direction_rtn": tuple(vectors[t.name]),
-                    "misalignment_rtn": None,
-                    "isp_s": t.isp_s / gains[t.name],
-                }
-            )
+            t.with_thrust_vector(vectors[t.name]).model_copy(update={"isp_s": t.isp_s / gains[t.name]})
             for t in thrusters
         )
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from geo_mpc._control.navigation.dispersion import CovarianceAnalysis
 from geo_mpc._core.arrays import Array
-from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._core.kernel import Kernel
 from geo_mpc._scenario.errors import execution_sizes
 from geo_mpc.problem._constraints import StateConstraint
@@ -38,7 +37,8 @@ class SpanRisk:
 
     def probabilities(self, widening_mps: float = 0.0) -> Array:
         """Of having left by each node, if the limit is wider by so much."""
-        scores = (self.radius_mps + widening_mps - np.array([self.means_mps, -self.means_mps])) / self.deviations_mps
+        toward_limits_mps = np.multiply.outer(self.constraint.sides, self.means_mps)
+        scores = (self.radius_mps + widening_mps - toward_limits_mps) / self.deviations_mps
         tails = _normal_cdf(-np.minimum.accumulate(scores, axis=-1))
         return np.minimum(self.weights @ np.minimum(tails.sum(axis=0), 1.0), 1.0)
 
@@ -139,7 +139,7 @@ def required_radius(spans: list[SpanRisk], risk: float) -> float:
             low_mps = middle_mps
         else:
             high_mps = middle_mps
-    return float(max(span.radius_mps.max() for span in spans) + high_mps) / GEO_SPEED_MPS
+    return float(max(span.radius_mps.max() for span in spans) + high_mps) / spans[0].constraint._mps_per_unit
 
 
 def _normal_cdf(scores: Array) -> Array:

@@ -58,23 +58,24 @@ class ReferenceManager:
         last = self.reference if self._baseline else None
         same_thrusters = actuator_status(situation) == self._status
         is_catching_up = same_thrusters and needed_s <= self.expires_s
+        start = situation._start
+        state = start.state(self._scenario)
         inherited = []
         if last and same_thrusters:
             age_s = now_s - last.solution.nodes_s[0]
-            if is_catching_up and (age_s <= options.return_s or self.is_tracked(now_s, situation.offsets)):
+            if is_catching_up and (age_s <= options.return_s or self.is_tracked(now_s, state)):
                 return last
             # Shorten the look-ahead after repeated tracking failures, because each solution is soon discarded.
             if last.runaway or (is_catching_up and age_s < options.allowance_span_s):
                 lookahead_s = min(lookahead_s, options.short_lookahead_s)
             until_s = min(now_s + options.allowance_span_s, max(self.expires_s, needed_s))
             if until_s <= last.end_s:
-                inherited = last.solution.allowances(actuators, now_s, until_s, situation.offsets)
+                inherited = last.solution.allowances(actuators, now_s, until_s, state)
 
         if now_s == 0 and self._shares_first:
             unnamed = replace(self._scenario, name="")
             reference = _first_reference(unnamed, situation.thrusters, situation.burns, needed_s, options)
         else:
-            start = InitialCondition(now_s, situation.offsets, situation.state.mass_kg, situation.burns)
             known = (situation._filter_state, last.period_days if last and is_catching_up else None, inherited)
             reference = plan_reference(start, needed_s, lookahead_s, self._constraints, actuators, *known, options)
         if not is_catching_up or self._baseline is None or needed_s > self._baseline.nodes_s[-1]:

@@ -11,7 +11,6 @@ from geo_mpc._control.mpc.long_horizon.reference import Reference, plan_referenc
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
 from geo_mpc._core.arrays import Array, grid_between
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
-from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.errors import Failure
 from geo_mpc._scenario.rules import thrust_fraction
 from geo_mpc._scenario.scenario import Scenario
@@ -46,19 +45,15 @@ class Outlook:
 
 
 def look_ahead(
-    scenario: Scenario, state: State, left_kg: Mapping[Supply, float], manager: ReferenceManager | None = None
-) -> Outlook:
-    """From the controller's own reference if that still serves, and else from a new one."""
-    return _from(scenario, InitialCondition.of(scenario, state), left_kg, manager)
-
-
-def _from(
     scenario: Scenario,
     start: InitialCondition,
     left_kg: Mapping[Supply, float],
     manager: ReferenceManager | None = None,
 ) -> Outlook:
-    """Like the controller, it learns of each failure only when that comes."""
+    """From the controller's own reference if that still serves, and else from a new one.
+
+    Like the controller, it learns of each failure only when that comes.
+    """
     now_s = start.time_s
     if empty := [tank for tank, kg in left_kg.items() if kg <= tank.empty_kg and len(left_kg) > 1]:
         return _without(empty[0], scenario, start, left_kg)
@@ -97,7 +92,7 @@ def _from(
         tank: 0.0 if empties_s.get(tank) == until_s else kg - scale * tank.drawn_kg(sample_kg)
         for tank, kg in left_kg.items()
     }
-    rest = _from(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg), left_kg)
+    rest = look_ahead(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg), left_kg)
     return Outlook(delta_v_mps + rest.delta_v_mps, used_kg + rest.propellant_kg, rest.loss)
 
 
@@ -115,7 +110,7 @@ def _without(empty: Supply, scenario: Scenario, start: InitialCondition, left_kg
     day = np.floor(start.time_s) / DAY_S
     lost = tuple(Failure(thruster=name, day=day) for name in empty.thrusters)
     others_kg = {tank: kg for tank, kg in left_kg.items() if tank != empty}
-    outlook = _from(replace(scenario, failures=scenario.failures + lost), start, others_kg)
+    outlook = look_ahead(replace(scenario, failures=scenario.failures + lost), start, others_kg)
     if outlook.loss is None or outlook.loss.empty_tank:
         return outlook
     return replace(outlook, loss=replace(outlook.loss, empty_tank=empty.name))
@@ -128,7 +123,7 @@ def _still_serves(scenario: Scenario, start: InitialCondition, manager: Referenc
     known = all(f.announced and f.time_s <= solved_s and not solved_s < f.end_s < np.inf for f in scenario.failures)
     far_enough = reference.end_s >= min(scenario.duration_s, start.time_s + _LOOKAHEAD_S / 2)
     far_enough |= reference.runaway and reference.end_s > start.time_s + DAY_S
-    return known and far_enough and manager.is_tracked(start.time_s, start.offsets)
+    return known and far_enough and manager.is_tracked(start.time_s, start.state(scenario))
 
 
 def _new_reference(scenario: Scenario, start: InitialCondition) -> Reference:
@@ -169,7 +164,7 @@ def _drifting_when_dry(
     days_s = grid_between(start.time_s, solution.nodes_s[-1], DAY_S)
     used_kg = [propellant_kg(scenario, start.mass_kg, solution.spent_mps(start.time_s, day_s)) for day_s in days_s]
     dry = int(np.searchsorted(solution.nodes_s, days_s[np.searchsorted(used_kg, left_kg, side="right") - 1]))
-    first = start.offsets if not left_kg else solution.states_mps[dry] / GEO_SPEED_MPS
+    first = start.state(scenario) if not left_kg else solution.states_mps[dry] / GEO_SPEED_MPS
     states_mps = solution.states_mps.copy()
     states_mps[dry:] = GEO_SPEED_MPS * solution.problem.transitions.free_response(first, solution.nodes_s[dry:])
     return replace(solution, states_mps=states_mps, violation_mps=solution.violation_mps + np.inf)

@@ -170,7 +170,7 @@ def _ordinary_allowances(horizon: LongHorizon, outside: Array) -> list[Allowance
     group_sizes = np.where(north_south, north_south.sum(), (~north_south).sum())
     shares = np.where(north_south, 1.0, options.in_plane_fraction) / group_sizes
     axes = {constraint.axis for constraint, days in zip(horizon.rows.constraints, outside, strict=True) if days.any()}
-    error_mps = GEO_SPEED_MPS * horizon.start.offsets
+    error_mps = GEO_SPEED_MPS * horizon.start.state(horizon.scenario)
     error_mps[STATE.inclination] *= NORTH_SOUTH in axes
     return allowances(horizon.actuators, spans_s, ordinary_mps * shares, error_mps, options)
 

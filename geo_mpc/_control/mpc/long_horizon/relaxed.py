@@ -18,16 +18,14 @@ from geo_mpc._core.arrays import Array, grid_between, intersect_spans
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, GEO_SPEED_MPS, HOUR_S
 from geo_mpc._core.solvers.sparse import solve_sparse
 from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.burns import remaining_thrust
 from geo_mpc._scenario.rules import release_s
-from geo_mpc._scenario.scenario import nominal_propagator
 from geo_mpc.models._model import StatePath, path_through
 from geo_mpc.models._outputs import figure_of_eight_rad
-from geo_mpc.models._registry import MODELS
 from geo_mpc.models._transitions import Transitions
 from geo_mpc.problem._actuators import Actuators, ControlIntervals
-from geo_mpc.problem._constraints import NORTH_SOUTH, StateConstraint
+from geo_mpc.problem._constraints import INTEGRAL, NORTH_SOUTH, StateConstraint
 from geo_mpc.problem._initial_condition import InitialCondition
+from geo_mpc.problem._integrals import linear_dynamics, remaining_inputs
 from geo_mpc.problem._limits import Blocks, SoftLimits
 from geo_mpc.problem._problem import ConstraintRows, ControlProblem
 from geo_mpc.problem._sparse_form import SparseForm
@@ -75,8 +73,7 @@ class LongHorizon:
         self.rescales = True
         """Whether other units and solvers are tried if PIQP fails, as it does on a runaway drift."""
         reference = reference or first_guess(scenario, start, end_s, constraints, actuators.thrusters, options)
-        model_class = MODELS[scenario.controller.model]
-        self.model = model_class(nominal_propagator(scenario), scenario.station.longitude_rad, start.mass_kg, reference)
+        self.model = linear_dynamics(scenario, start.mass_kg, reference)
         self.resolution = resolution if resolution.optimistic or not self._is_narrow(constraints) else FINE
         self.rows = ConstraintRows.on_grid(self.model, constraints, self._grid_s(self.resolution.node_s))
         self.blocks = Blocks.of(self.rows.nodes_s, DAY_S)
@@ -92,11 +89,12 @@ class LongHorizon:
     def problem(self, burn_days: Sequence[Array] | None = None, with_margins: bool = True) -> ControlProblem:
         """`burn_days` confine each thruster further than the rules do."""
         start = self.start
-        committed_thrust = remaining_thrust(start.committed, self.scenario.thrusters, start.time_s, start.mass_kg)
+        scenario = self.scenario
+        committed_thrust = remaining_inputs(scenario, start.committed, scenario.thrusters, start.time_s, start.mass_kg)
         return ControlProblem(
             self.model,
             self.transitions,
-            GEO_SPEED_MPS * start.offsets,
+            GEO_SPEED_MPS * start.state(scenario),
             self.actuators,
             self.intervals(burn_days),
             self.rows,
@@ -164,6 +162,7 @@ class LongHorizon:
         room_mps = self.blocks.smallest(rows.radius_mps) - margin_mps
         # A daily oscillation may peak between two nodes. Latitude is spared, as the next burn corrects it for nothing.
         oscillates = ~np.isin(signals, ["latitude", "node_longitude", "daily_mean_longitude"])
+        oscillates &= [[constraint.axis != INTEGRAL] for constraint in rows.constraints]
         between_mps = oscillates * room_mps * (1 - np.cos(EARTH_RATE_RADPS * self.resolution.node_s / 2))
         # Daily north-south burns steer the longitude almost for nothing, so many plans then cost the same.
         is_daily = any(thruster.electric and not thruster.throttle for thruster in self.actuators.thrusters)
@@ -190,7 +189,8 @@ class LongHorizon:
         """Whether a limit is small, or the twice-daily figure of eight takes over a tenth of the longitude box."""
         ends_s = np.array([self.start.time_s, self.end_s])
         figure_rad = figure_of_eight_rad(self.model.reference(ends_s)[:, STATE.inclination]).max()
-        radii = [(c, c.radius_at(ends_s).min()) for c in constraints if c.is_on_longitude or c.applies_at(ends_s).any()]
+        on_orbit = [constraint for constraint in constraints if constraint.axis != INTEGRAL]
+        radii = [(c, c.radius_at(ends_s).min()) for c in on_orbit if c.is_on_longitude or c.applies_at(ends_s).any()]
         return any(
             GEO_SPEED_MPS * radius < self.options.narrow_mps
             or (c.signal_names == ("longitude",) and figure_rad > radius / 10)
@@ -210,7 +210,10 @@ class LongHorizon:
             during = (intervals.centre_s > failure.time_s) & (intervals.centre_s < failure.end_s)
             struck = during & (names == failure.thruster)
             fractions[struck] = np.minimum(fractions[struck], failure.thrust_fraction)
-        return replace(intervals, acceleration_mps2=fractions * intervals.acceleration_mps2)[fractions > 0]
+        intervals = replace(intervals, acceleration_mps2=fractions * intervals.acceleration_mps2)
+        return self.actuators.fanned(
+            intervals[fractions > 0], 0.0 if self.resolution.optimistic else self.options.wheel_fill_s
+        )
 
     def _stages_s(self, intervals: ControlIntervals) -> Array:
         stages_s = self._grid_s(self.resolution.stage_s)

@@ -46,8 +46,9 @@ class RelaxedSolution:
         return interpolate_rows(np.array([time_s]), self.stages_s, self.costates)[0]
 
     def error_mps(self, time_s: float, offsets: Array) -> Array:
-        """How far a state is from this solution."""
-        return GEO_SPEED_MPS * (offsets - self.path(np.array([time_s]))[0])
+        """How far a state is from this solution. If only the orbit is given, the further states have no error."""
+        planned = self.path(np.array([time_s]))[0]
+        return GEO_SPEED_MPS * (np.append(offsets, planned[len(offsets) :]) - planned)
 
     def outside_mps(self) -> Array:
         """How far outside each constraint it is at each node."""
@@ -107,13 +108,12 @@ class RelaxedSolution:
         return float(self.by_thruster_mps(start_s, end_s) @ self.problem.actuators.propellant_weights)
 
     def thrust(self, start_s: float, end_s: float) -> Array:
-        """Between two times: rows of a start, an end and an RTN acceleration."""
+        """Between two times: rows of a start, an end and the model's inputs."""
         intervals = self.problem.intervals
         used = (self.delta_v_mps > NEGLIGIBLE_MPS) & (intervals.end_s > start_s) & (intervals.start_s < end_s)
         intervals = intervals[used]
-        directions = self.problem.actuators.directions[intervals.thruster]
-        rtn_mps2 = directions * (self.delta_v_mps[used] / intervals.length_s)[:, None]
-        return np.column_stack([np.maximum(intervals.start_s, start_s), intervals.end_s, rtn_mps2])
+        inputs = self.problem.interval_inputs[used] * self.delta_v_mps[used, None]
+        return np.column_stack([np.maximum(intervals.start_s, start_s), intervals.end_s, inputs])
 
     def burns(self, start_s: float = -np.inf, end_s: float = np.inf) -> list[Burn]:
         """Each thruster's delta-v in each stage as one burn. These burns need not keep the flight rules."""

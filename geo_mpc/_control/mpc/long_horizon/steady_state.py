@@ -21,6 +21,7 @@ from geo_mpc._scenario.controllability import controls_inclination
 from geo_mpc._scenario.rules import working_thrusters
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.windows import open_spans
+from geo_mpc.models._integrators import MOMENTUM
 from geo_mpc.problem._constraints import NORTH_SOUTH, state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
 from geo_mpc.problem._problem import EndCondition
@@ -67,6 +68,8 @@ def periodic_year(scenario: Scenario, *, lower_bound: bool = False) -> Transfer:
     offsets = first.offsets.copy()
     offsets[states] = 0.0
     start = InitialCondition(start_s, offsets, first.mass_kg)
+    if scenario.momentum:
+        states = np.r_[states, MOMENTUM]
     return _transfer(year, start, start_s + YEAR_S, states, None, _BOUND if lower_bound else _STEPS)
 
 

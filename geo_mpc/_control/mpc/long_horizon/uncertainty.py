@@ -11,11 +11,11 @@ from geo_mpc._control.mpc.margins import margins
 from geo_mpc._control.navigation.dispersion import CovarianceAnalysis, Forecast
 from geo_mpc._control.navigation.filter_state import FilterState
 from geo_mpc._core.arrays import Array
-from geo_mpc._physics.state import STATE
+from geo_mpc._physics.state import ORBIT, STATE
 from geo_mpc._physics.station import offset_elements
 from geo_mpc._physics.trajectory import State
 from geo_mpc.problem._actuators import ControlIntervals
-from geo_mpc.problem._constraints import NORTH_SOUTH
+from geo_mpc.problem._constraints import INTEGRAL, NORTH_SOUTH
 from geo_mpc.problem._limits import Allowance
 from geo_mpc.problem._problem import ControlProblem
 
@@ -30,12 +30,14 @@ class MarginForErrors:
         rows = horizon.rows
         model = horizon.model
         actuators = horizon.actuators
-        elements = offset_elements(model.sky, model.longitude_rad, rows.nodes_s[:1], start.offsets[None])
+        elements = offset_elements(model.sky, model.longitude_rad, rows.nodes_s[:1], start.offsets[None, ORBIT])
         known = (horizon.scenario, filter_state, State(start.time_s, elements[0], start.mass_kg))
         self._analysis = CovarianceAnalysis(*known, model, rows, draft.burns(), start.committed, actuators.thrusters)
         own = margins(rows, horizon.blocks, actuators, horizon.options, analysis=self._analysis)
         assert own.errors is not None
-        self._chance = chance = own.errors
+        # A reference does not choose the single burns that load the wheels, so their margin is the short horizon's.
+        on_orbit = [[constraint.axis != INTEGRAL] for constraint in rows.constraints]
+        self._chance = chance = own.errors.scaled(np.broadcast_to(on_orbit, own.weights.shape))
         if any(thruster.electric for thruster in actuators.thrusters):
             # Small daily burns disperse about as much however they are arranged, and their planes would make the
             # programme dense. So σ is held at the draft's here, and only the short horizon lets it vary.

@@ -11,7 +11,6 @@ from geo_mpc._control.mpc.pulses.rules import SwitchingRules
 from geo_mpc._control.mpc.short_horizon.prediction import Prediction
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S
-from geo_mpc.models._response import integral_function
 from geo_mpc.problem._limits import SoftLimits
 from geo_mpc.problem._problem import ConstraintRows, ControlProblem
 
@@ -63,7 +62,7 @@ def switching_problem(
         if used.any():
             opti.subject_to(by_edge[used] @ change_s / HOUR_S <= room_s[used] / HOUR_S)
 
-    rtn_mps2 = actuators.directions[thruster] * accelerations_mps2[:, None]
+    rtn_mps2 = actuators.inputs(thruster, np.array([pulse.aim for pulse in pulses])) * accelerations_mps2[:, None]
     base_mps = schedule.states_mps - prediction.forced_mps(
         prediction.of_spans(first_edges_s.reshape(2, -1).T, rtn_mps2)
     )
@@ -89,7 +88,8 @@ def _forced_mps(prediction: Prediction, start_s: ca.MX, end_s: ca.MX, rtn_mps2: 
     for k, acceleration_mps2 in enumerate(rtn_mps2):
         for edge_s, sign in ((edges_s[k, 0], -1), (edges_s[k, 1], 1)):
             reached_s = (node_s + edge_s - ca.hypot(node_s - edge_s, _ROUNDING_S)) / 2
-            integral = integral_function()(ca.vertcat(phases_rad[k], reached_s, *prediction.inclination))
+            argument = ca.vertcat(phases_rad[k], reached_s, *prediction.inclination)
+            integral = prediction.model.response.integral_function(argument)
             state += sign * GEO_SPEED_MPS * integral @ acceleration_mps2
     state = prediction.model.transition_matrix(node_s) @ state
     origin_s = prediction.nodes_s[0]
@@ -111,7 +111,7 @@ def _slack_cost(opti: ca.Opti, rows: ConstraintRows, limits: SoftLimits, states_
             cost += ca.dot(ca.DM(weights.copy()), slack_mps)
         first, second = (ca.sum2(states_mps[nodes, :] * rows.G[c, nodes, k]) + rows.g_mps[c, nodes, k] for k in (0, 1))
         if len(constraint.signal_names) == 1:
-            opti.subject_to([first <= allowed_mps, -first <= allowed_mps])
+            opti.subject_to([side * first <= allowed_mps for side in constraint.sides])
         else:
             opti.subject_to(ca.sqrt(first**2 + second**2 + 1e-12) <= allowed_mps)
     return cost

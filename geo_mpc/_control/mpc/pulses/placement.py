@@ -11,6 +11,7 @@ from geo_mpc._control.timetable import Timetable
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._scenario.burns import Burn
+from geo_mpc._scenario.steering import AIM_SIZE, direction_and_offset
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.problem._actuators import NEGLIGIBLE_MPS, Actuators, ControlIntervals
 
@@ -29,6 +30,7 @@ class Pulse:
     window_s: tuple[float, float] = (-np.inf, np.inf)
     day: int = 0
     """The mission day whose starts it counts against."""
+    aim: tuple[float, ...] = (0.0,) * AIM_SIZE
 
     @property
     def duration_s(self) -> float:
@@ -78,7 +80,13 @@ class Scheduler:
         """Timed to the millisecond."""
         thruster = self.actuators.thrusters[pulse.thruster]
         duration_s = min(max(round(pulse.duration_s, 3), thruster.min_on_s, 0.001), thruster.longest_on_s)
-        return Burn(thruster.name, round(pulse.start_s, 3), duration_s, pulse.level * thruster.thrust_n)
+        burn = Burn(thruster.name, round(pulse.start_s, 3), duration_s, pulse.level * thruster.thrust_n)
+        if not any(pulse.aim):
+            return burn
+        direction, offset_m = (
+            tuple(each[0].tolist()) for each in direction_and_offset(thruster, np.array([pulse.aim]))
+        )
+        return replace(burn, direction_rtn=direction, offset_m=offset_m if any(offset_m) else None)
 
     def merged(self, intervals: ControlIntervals, delta_v_mps: Array, before_s: float = np.inf) -> list[Pulse]:
         """Neighbouring intervals as one pulse about their centre of impulse, if it starts before a time."""
@@ -86,11 +94,10 @@ class Scheduler:
         halves_s = delta_v_mps[used] / intervals.acceleration_mps2[used] / 2
         centres_s = (intervals.start_s[used] + intervals.end_s[used]) / 2
         by_thruster: dict[int, list[Pulse]] = {}
-        for k, centre_s, half_s in zip(
-            intervals.thruster[used].tolist(), centres_s.tolist(), halves_s.tolist(), strict=True
-        ):
+        columns = (intervals.thruster[used], centres_s, halves_s, intervals.aim[used])
+        for k, centre_s, half_s, aim in zip(*(column.tolist() for column in columns), strict=True):
             pulses = by_thruster.setdefault(k, [])
-            pulses.append(Pulse(k, centre_s - half_s, centre_s + half_s))
+            pulses.append(Pulse(k, centre_s - half_s, centre_s + half_s, aim=tuple(aim)))
             if len(pulses) > 1 and pulses[-1].start_s - pulses[-2].end_s <= self._merge_s[k]:
                 pulses[-2:] = [_joined(*pulses[-2:])]
         return [pulse for pulses in by_thruster.values() for pulse in pulses if pulse.start_s < before_s]
@@ -129,7 +136,7 @@ class Scheduler:
                 # A day may get more pulses than it has starts, for the refinement to choose among.
                 if first_s <= start_s < end_s and left > 0 and moved < 1:
                     lost = 1 - (end_s - start_s) / candidate.duration_s + 0.3 * (starts[day] >= left)
-                    placements.append((moved**2 + lost, Pulse(k, start_s, end_s, candidate.level, day=day)))
+                    placements.append((moved**2 + lost, replace(candidate, start_s=start_s, end_s=end_s, day=day)))
         return placements
 
     def _with_window(self, pulse: Pulse) -> Pulse:
@@ -145,8 +152,9 @@ class Scheduler:
 
 def _joined(one: Pulse, other: Pulse) -> Pulse:
     duration_s = one.duration_s + other.duration_s
-    centre_s = (one.centre_s * one.duration_s + other.centre_s * other.duration_s) / duration_s
-    return Pulse(one.thruster, centre_s - duration_s / 2, centre_s + duration_s / 2)
+    pairs = zip((one.centre_s, *one.aim), (other.centre_s, *other.aim), strict=True)
+    centre_s, *aim = ((first * one.duration_s + second * other.duration_s) / duration_s for first, second in pairs)
+    return Pulse(one.thruster, centre_s - duration_s / 2, centre_s + duration_s / 2, aim=tuple(aim))
 
 
 def _throttled(pulse: Pulse, thruster: Thruster) -> Pulse:
@@ -155,7 +163,7 @@ def _throttled(pulse: Pulse, thruster: Thruster) -> Pulse:
     if not thruster.throttle or pulse.duration_s >= duration_s:
         return pulse
     start_s = pulse.centre_s - duration_s / 2
-    return Pulse(pulse.thruster, start_s, start_s + duration_s, level=pulse.duration_s / duration_s)
+    return replace(pulse, start_s=start_s, end_s=start_s + duration_s, level=pulse.duration_s / duration_s)
 
 
 def _split(pulse: Pulse, thruster: Thruster, max_shift_s: float) -> list[Pulse]:
@@ -168,4 +176,4 @@ def _split(pulse: Pulse, thruster: Thruster, max_shift_s: float) -> list[Pulse]:
         each_s = thruster.longest_on_s - CLEARANCE_S
     period_s = each_s + thruster.min_off_s + 1.0
     starts_s = pulse.centre_s - each_s / 2 + (np.arange(count) - (count - 1) / 2) * period_s
-    return [Pulse(pulse.thruster, start_s, start_s + each_s) for start_s in starts_s.tolist()]
+    return [replace(pulse, start_s=start_s, end_s=start_s + each_s) for start_s in starts_s.tolist()]

@@ -13,15 +13,17 @@ import numpy as np
 
 from geo_mpc._control.mpc.pulses.placement import CLEARANCE_S, Pulse, Scheduler
 from geo_mpc._control.mpc.pulses.rules import SwitchingRules
+from geo_mpc._control.mpc.pulses.steering import SteeringStep
 from geo_mpc._control.mpc.short_horizon.condensed import Answer, CondensedForm, Cut, Inputs, slack_cost, violation_mps
 from geo_mpc._control.mpc.short_horizon.prediction import InputResponse, Prediction
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S, EARTH_RATE_RADPS, HOUR_S
 from geo_mpc._core.solvers.programme import InfeasibleError
 from geo_mpc._core.solvers.terms import Terms
+from geo_mpc._scenario.steering import AIM_SIZE
 from geo_mpc.problem._actuators import NEGLIGIBLE_MPS, ControlIntervals
 from geo_mpc.problem._chance import Impulses
-from geo_mpc.problem._firing_rows import daily_rows, duty_rows, simultaneous_rows
+from geo_mpc.problem._firing_rows import daily_rows, duty_rows, fan_rows, simultaneous_rows
 from geo_mpc.problem._problem import ControlProblem
 
 # A pulse has four variables: delta-v added and taken away (m/s), and moves later and earlier (in trust radii).
@@ -54,7 +56,7 @@ class Schedule:
 
 
 class SwitchingStep:
-    """Its inputs are the variables of the pulses, if it has any, and then the delta-v of the problem's intervals."""
+    """Its inputs are the times of the pulses, if it has any, then their steering, and then the intervals' delta-v."""
 
     def __init__(
         self,
@@ -77,6 +79,9 @@ class SwitchingStep:
         self._forced: list[Pulse] = []
         self._thruster = np.array([pulse.thruster for pulse in pulses], dtype=int)
         self._edges_s = np.array([(pulse.start_s, pulse.end_s) for pulse in pulses]).reshape(-1, 2)
+        self._aims = np.array([pulse.aim for pulse in pulses]).reshape(-1, AIM_SIZE)
+        is_steered = problem.actuators.free_components[self._thruster].any()
+        self._steering = SteeringStep(scheduler, prediction, pulses, trust_s) if is_steered else None
         self._duration_s = self._edges_s[:, 1] - self._edges_s[:, 0]
         self._acceleration_mps2 = problem.actuators.accelerations_mps2[self._thruster] * [p.level for p in pulses]
         self._shortest_s = scheduler.shortest_s[self._thruster]
@@ -89,8 +94,9 @@ class SwitchingStep:
         base_mps = prediction.free_mps
         inputs = interval_inputs
         if pulses:
-            base_mps = base_mps + prediction.forced_mps(self._pulse_response(self._edges_s))
-            inputs = self._pulse_inputs() + interval_inputs
+            base_mps = base_mps + prediction.forced_mps(self._pulse_response(self._edges_s, self._aims))
+            inputs = self._pulse_inputs() + (self._steering.inputs + inputs if self._steering else inputs)
+        self._first_interval = len(inputs) - len(interval_inputs)
         self._form = CondensedForm(
             problem, prediction, base_mps, self._impulses(self._edges_s), inputs, cuts, curvatures
         )
@@ -102,13 +108,13 @@ class SwitchingStep:
             self._limit(k, max(min(self._shortest_s[k], self._duration_s[k]), self._min_s[k]), self._max_s[k])
         if allowed is not None:
             inputs = self._interval_inputs
-            variables = _EACH * self._count + np.arange(len(inputs))
+            variables = self._first_interval + np.arange(len(inputs))
             self._form.lp.bound_variables(variables, inputs.lower * allowed, inputs.upper * allowed)
         return self._schedule(self._form.solve(cutoff))
 
     def reduced_costs(self) -> Array:
         """By how much each interval's delta-v costs more than it is worth, in the last solve."""
-        return self._form.lp.reduced_costs()[_EACH * self._count :][: len(self._interval_inputs)]
+        return self._form.lp.reduced_costs()[self._first_interval :][: len(self._interval_inputs)]
 
     def legal(self, insist: bool) -> Schedule:
         """Branch on each pulse that breaks a rule, and keep the cheaper branch. To `insist` keeps all that fit."""
@@ -186,14 +192,14 @@ class SwitchingStep:
     def _impulses(self, edges_s: Array) -> Impulses:
         return Impulses(self._thruster, edges_s.mean(axis=1), self._acceleration_mps2 * np.diff(edges_s).ravel())
 
-    def _pulse_response(self, edges_s: Array) -> InputResponse:
-        directions = self._problem.actuators.directions[self._thruster]
-        return self._prediction.of_spans(edges_s, directions * self._acceleration_mps2[:, None])
+    def _pulse_response(self, edges_s: Array, aims: Array) -> InputResponse:
+        inputs = self._problem.actuators.inputs(self._thruster, aims)
+        return self._prediction.of_spans(edges_s, inputs * self._acceleration_mps2[:, None])
 
     def _pulse_inputs(self) -> Inputs:
         actuators = self._problem.actuators
         options = self._scheduler.options
-        directions = actuators.directions[self._thruster]
+        directions = actuators.inputs(self._thruster, self._aims)
         half = directions / 2
         swept_mps = directions * (self._acceleration_mps2 * self._trust_s)[:, None]
         at_start = np.vstack([half, -half, -swept_mps, swept_mps])
@@ -227,8 +233,8 @@ class SwitchingStep:
     def _add_rules(self) -> None:
         problem = self._problem
         actuators = problem.actuators
-        first = _EACH * self._count
-        rules = [simultaneous_rows(actuators, problem.intervals), duty_rows(actuators, problem.intervals)]
+        first = self._first_interval
+        rules = [rows(actuators, problem.intervals) for rows in (simultaneous_rows, fan_rows, duty_rows)]
         if not self._pulses:
             rules += [
                 daily_rows(each, actuators, problem.intervals, problem.committed)
@@ -243,6 +249,11 @@ class SwitchingStep:
         grow = np.diag(0.5 / self._acceleration_mps2)
         move = self._trust_s * np.eye(self._count)
         by_variable = np.block([[-grow, grow, move, -move], [grow, -grow, move, -move]])
+        by_variable = np.pad(by_variable, ((0, 0), (0, first - _EACH * self._count)))
+        if self._steering:
+            by_stretch, by_steering, room_mps = self._steering.rows()
+            by_times = np.hstack([by_stretch, -by_stretch, 0 * by_stretch, 0 * by_stretch])
+            self._form.add_caps(Terms.of_dense(np.hstack([by_times, by_steering])), room_mps)
         self._rules = SwitchingRules(self._scheduler, self._pulses, reach_s=12 * HOUR_S + self._shortest_s.max())
         self._rule_rows = self._form.add_caps(Terms.of_dense(self._rules.matrix @ by_variable), self._rules.room_s)
         days = np.arange(problem.nodes_s[0] // DAY_S, problem.nodes_s[-1] / DAY_S).astype(int)
@@ -253,7 +264,7 @@ class SwitchingStep:
     def _schedule(self, answer: Answer) -> Schedule:
         problem = self._problem
         inputs = self._interval_inputs
-        delta_v_mps = np.clip(answer.inputs[_EACH * self._count :], 0.0, inputs.upper)
+        delta_v_mps = np.clip(answer.inputs[self._first_interval :], 0.0, inputs.upper)
         impulses = inputs.impulses.scaled(delta_v_mps)
         if not self._pulses:
             return Schedule(problem, [], delta_v_mps, impulses, answer.states_mps, answer.cost, answer.cost)
@@ -261,13 +272,19 @@ class SwitchingStep:
         duration_s = self._durations_s(answer)
         centre_s = self._edges_s.mean(axis=1) + (later - earlier) * self._trust_s
         edges_s = centre_s[:, None] + duration_s[:, None] * np.array([-0.5, 0.5])
+        aims = self._aims
+        if self._steering:
+            changes_mps = answer.inputs[_EACH * self._count : self._first_interval]
+            aims = self._steering.aims(changes_mps, duration_s * self._acceleration_mps2)
         alive = duration_s > 0
         pulses = [
-            replace(self._pulses[k], start_s=float(edges_s[k, 0]), end_s=float(edges_s[k, 1]))
+            replace(
+                self._pulses[k], start_s=float(edges_s[k, 0]), end_s=float(edges_s[k, 1]), aim=tuple(aims[k].tolist())
+            )
             for k in np.flatnonzero(alive).tolist()
         ]
 
-        response = self._pulse_response(edges_s) + inputs.response
+        response = self._pulse_response(edges_s, aims) + inputs.response
         states_mps = self._prediction.free_mps + self._prediction.forced_mps(response, np.append(alive, delta_v_mps))
         pulse_costs = problem.actuators.unit_costs(self._thruster, centre_s) * self._acceleration_mps2
         starts = self._cost_of_starts(duration_s)

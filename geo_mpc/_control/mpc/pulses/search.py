@@ -42,9 +42,7 @@ class PulseSearch:
         self._cuts: dict[Cut, None] = {}
         intervals = problem.intervals
         edges_s = np.column_stack([intervals.start_s, intervals.end_s])
-        response = prediction.of_spans(
-            edges_s, problem.actuators.directions[intervals.thruster] / intervals.length_s[:, None]
-        )
+        response = prediction.of_spans(edges_s, problem.interval_inputs)
         self._inputs = Inputs(
             response, intervals.impulses, problem.interval_costs, np.zeros(len(intervals)), intervals.max_mps
         )

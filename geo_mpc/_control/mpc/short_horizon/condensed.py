@@ -13,7 +13,10 @@ from geo_mpc._core.solvers.terms import Terms
 from geo_mpc.problem._chance import Impulses, Tangent
 from geo_mpc.problem._problem import ControlProblem
 
-_TOLERANCE = 3e-4  # Of a limit. It is well inside the margin for model error.
+# Fractions of a limit, each inside its margin for model error. A burn can swing the momentum across its whole circle,
+# so following that circle closely would take many cuts.
+_TOLERANCE = 3e-4
+_WHEEL_TOLERANCE = 0.04
 _MAX_ROUNDS = 200  # Cutting planes converge in under twenty, so this only stops a solver that cycles.
 _CUT_STEP_RAD = np.pi / 256  # Coarser directions would exceed the tolerance, and finer ones would pile up.
 Cut = tuple[int, int, int]  # A constraint, a node, and the direction in which it is active, in those steps.
@@ -146,6 +149,9 @@ class CondensedForm:
         peak &= excess_mps == blocks.by_node(blocks.largest(excess_mps * peak))
         constraints, nodes = np.nonzero(peak)
         deviations_mps = np.vecdot(rows.G[peak], states_mps[nodes, None]) + rows.g_mps[peak]
+        for c, constraint in enumerate(rows.constraints):
+            if len(constraint.sides) == 1:  # A wide margin can put the limit beyond the centre.
+                deviations_mps[constraints == c, 0] = constraint.sides[0]
         steps = np.rint(np.arctan2(deviations_mps[:, 1], deviations_mps[:, 0]) / _CUT_STEP_RAD).astype(int)
         cuts = zip(constraints.tolist(), nodes.tolist(), steps.tolist(), strict=True)
         return [cut for cut in cuts if cut not in self._cuts]
@@ -175,7 +181,8 @@ class CondensedForm:
 def _excess_mps(problem: ControlProblem, states_mps: Array) -> Array:
     """How far a path is beyond each tightened limit, by constraint and node, less the tolerance of the cuts."""
     tightened_mps = problem.limits.tightened_mps
-    return problem.rows.distances_mps(states_mps) - tightened_mps - _TOLERANCE * tightened_mps
+    tolerance = np.where(problem.rows.on_wheels, _WHEEL_TOLERANCE, _TOLERANCE)
+    return problem.rows.distances_mps(states_mps) - tightened_mps - tolerance * tightened_mps
 
 
 def violation_mps(problem: ControlProblem, states_mps: Array) -> Array:

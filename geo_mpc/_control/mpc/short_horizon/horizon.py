@@ -18,12 +18,13 @@ from geo_mpc._core.arrays import Array, grid_between, intersect_spans
 from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S
 from geo_mpc._physics.forces.shadow import eclipses
 from geo_mpc._physics.state import STATE
-from geo_mpc._scenario.burns import Burn, remaining_thrust, thrust_spans
+from geo_mpc._scenario.burns import Burn, thrust_spans
 from geo_mpc._scenario.scenario import nominal_propagator
 from geo_mpc._scenario.windows import NO_SPANS
 from geo_mpc.models._model import path_through
 from geo_mpc.problem._actuators import Actuators, ControlIntervals
 from geo_mpc.problem._flown import FlownSignals
+from geo_mpc.problem._integrals import flown_momentum_nms, remaining_inputs, running_sums_ns
 from geo_mpc.problem._limits import Blocks, SoftLimits
 from geo_mpc.problem._problem import ConstraintRows, ControlProblem
 
@@ -42,18 +43,22 @@ class ShortHorizon:
         self._propagator = filter_state.propagator(scenario) if filter_state else nominal_propagator(scenario)
         solution = reference.solution
         self._model = model = solution.problem.model
-        self._x0 = model.offsets(np.array([state.time_s]), state.elements[None])[0]
+        offsets = model.offsets(np.array([state.time_s]), state.elements[None])[0]
+        self._x0 = replace(situation._start, offsets=offsets).state(scenario)
 
         self.rows = ConstraintRows.on_grid(
             model, solution.problem.rows.constraints, self._grid_s(), self._expected_path
         )
         nodes_s = self.rows.nodes_s
-        self._committed_thrust = remaining_thrust(situation.burns, self._thrusters, state.time_s, state.mass_kg)
+        self._committed_thrust = remaining_inputs(
+            scenario, situation.burns, self._thrusters, state.time_s, state.mass_kg
+        )
         self.prediction = self._predict()
         shadows_s = NO_SPANS
         if not scenario.rules.electric_in_eclipse:
             shadows_s = shadow_spans(eclipses(model.sky, state.keplerian, state.time_s, timing.end_s))
-        self.timetable = Timetable(scenario, situation.burns, state.time_s, timing.end_s, shadows_s)
+        # The momentum peaks where a burn ends, so a node must see it before the next burn takes it back.
+        self.timetable = Timetable(scenario, situation.burns, state.time_s, timing.end_s, shadows_s, options.node_s)
 
         analysis = self._analysis(solution.burns(state.time_s, timing.end_s)) if is_uncertain(scenario) else None
         blocks = Blocks.of(nodes_s, max(options.block_s, (timing.end_s - state.time_s) / options.max_blocks))
@@ -88,7 +93,9 @@ class ShortHorizon:
             self._reference.solution.problem.transitions,
             GEO_SPEED_MPS * self._x0,
             actuators,
-            ControlIntervals.on_grid(grid_s, spans, actuators.accelerations_mps2),
+            actuators.fanned(
+                ControlIntervals.on_grid(grid_s, spans, actuators.accelerations_mps2), self.options.wheel_fill_s
+            ),
             self.rows,
             self._limits,
             self.situation.burns,
@@ -108,7 +115,8 @@ class ShortHorizon:
         """Whether a plan, moved onto a later estimate of the orbit, may be flown on until a time."""
         now_s = situation.state.time_s
         nodes_s = self.rows.nodes_s
-        error_mps = GEO_SPEED_MPS * situation.offsets - path_through(nodes_s, planned_mps)(np.array([now_s]))
+        error_mps = GEO_SPEED_MPS * situation._start.state(self._scenario)
+        error_mps = error_mps - path_through(nodes_s, planned_mps)(np.array([now_s]))
         moved_mps = planned_mps + self._model.propagated(np.tile(error_mps, (len(nodes_s), 1)), nodes_s - now_s)
         # Until the next correction has taken effect, only the reserve may be lost. Later, half of the margins may.
         uncorrected = nodes_s <= until_s + DAY_S / 2
@@ -126,8 +134,13 @@ class ShortHorizon:
         """
         state = self.situation.state
         rows = self.rows
-        flown = self._propagator.fly(state, until_s, thrust_spans([*self.situation.burns, *burns], self._thrusters))
-        signals = FlownSignals(flown, self._model.sky, self._model.longitude_rad)
+        start = self.situation._start
+        burns = [*start.committed, *burns]
+        flown = self._propagator.fly(state, until_s, thrust_spans(burns, self._thrusters))
+        wheels = flown_momentum_nms(self._scenario, flown, start.momentum_nms, burns, self._thrusters, self._propagator)
+        added_ns = running_sums_ns(self._scenario, burns, flown.times_s)
+        sums_ns = {name: start.sums_ns.get(name, 0.0) + each for name, each in added_ns.items()}
+        signals = FlownSignals(flown, self._model.sky, self._model.longitude_rad, wheels, sums_ns)
         planned_deviations_mps = rows.deviations_mps(planned_mps)
         defects_mps = np.zeros(rows.g_mps.shape)
         limit_mps = self._limits.limit_mps.copy()
@@ -139,12 +152,12 @@ class ShortHorizon:
             if not judged.any() or not len(nodes):
                 continue
             times_s = times_s[judged]
-            true_mps = GEO_SPEED_MPS * deviations[judged]
+            true_mps = constraint._mps_per_unit * deviations[judged]
             signal = slice(len(constraint.signal_names))
             predicted_mps = path_through(rows.nodes_s[nodes], planned_deviations_mps[c, nodes, signal])(times_s)
             defects_mps[c, :, signal] = path_through(times_s, true_mps - predicted_mps)(rows.nodes_s)
-            sizes_mps = np.linalg.norm([true_mps, predicted_mps], axis=2)
-            true_excess_mps, predicted_excess_mps = sizes_mps - GEO_SPEED_MPS * constraint.radius_at(times_s)
+            sizes_mps = constraint.distances(np.array([true_mps, predicted_mps]))
+            true_excess_mps, predicted_excess_mps = sizes_mps - constraint._mps_per_unit * constraint.radius_at(times_s)
             excess_mps = (true_excess_mps * (predicted_excess_mps <= 0)).max()
             if excess_mps > 0:
                 violated.append(constraint.name)

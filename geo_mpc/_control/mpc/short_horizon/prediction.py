@@ -27,6 +27,7 @@ class Prediction:
         """The satellite's mean longitude at each node, and its mean inclination vector, are those expected."""
         self.model = model
         self._size = model.layout.size
+        self._inputs = model.response.input_size
         self.nodes_s = nodes_s
         self._elapsed_s = nodes_s - nodes_s[0]
         self._origin_phases_rad = phases_rad - EARTH_RATE_RADPS * self._elapsed_s
@@ -44,17 +45,19 @@ class Prediction:
         return self.origin_phase_rad(times_s), times_s - self.nodes_s[0], self.inclination
 
     def of_spans(self, edges_s: Array, rtn_mps2: Array) -> InputResponse:
-        """Of steady accelerations between pairs of times."""
+        """Of steady inputs, such as RTN accelerations, between pairs of times."""
         steps_mps2 = np.stack([rtn_mps2, -rtn_mps2], axis=1)
         times_s, places = np.unique(edges_s.ravel(), return_inverse=True)  # Thrusters and neighbours share edges.
         integral = self.model.response_integral(*self._arguments(times_s))[places]
-        jumps_mps = -GEO_SPEED_MPS * np.vecdot(integral.reshape(-1, 2, self._size, 3), steps_mps2[:, :, None])
+        jumps_mps = -GEO_SPEED_MPS * np.vecdot(
+            integral.reshape(-1, 2, self._size, self._inputs), steps_mps2[:, :, None]
+        )
         return InputResponse(edges_s, steps_mps2, jumps_mps)
 
     def of_impulses(self, edges_s: Array, rtn_mps: Array) -> InputResponse:
         """Of impulses at pairs of times. These are the derivatives of of_spans() by its edges."""
         response = self.model.impulse_response(*self._arguments(edges_s.ravel()))
-        jumps_mps = GEO_SPEED_MPS * np.vecdot(response.reshape(-1, 2, self._size, 3), rtn_mps[:, :, None])
+        jumps_mps = GEO_SPEED_MPS * np.vecdot(response.reshape(-1, 2, self._size, self._inputs), rtn_mps[:, :, None])
         return InputResponse(edges_s, np.zeros(rtn_mps.shape), jumps_mps)
 
     def forced_mps(self, response: InputResponse, amounts: Array | None = None) -> Array:
@@ -64,21 +67,20 @@ class Prediction:
         edges_s = response.edges_s[used].ravel()
         order = np.argsort(edges_s)
         changes = np.concatenate([response.steps_mps2[used], response.jumps_mps[used]], axis=2)
-        changes = (changes * amounts[used, None, None]).reshape(len(order), 3 + self._size)
-        totals = np.zeros((3 + self._size, len(order) + 1))
+        changes = (changes * amounts[used, None, None]).reshape(len(order), self._inputs + self._size)
+        totals = np.zeros((self._inputs + self._size, len(order) + 1))
         np.cumsum(changes[order].T, axis=1, out=totals[:, 1:])
         nodes_before = np.searchsorted(self.nodes_s, edges_s[order], side="right")
         totals = np.repeat(totals, np.diff(np.concatenate([[0], nodes_before, [len(self.nodes_s)]])), axis=1)
-        acceleration_mps2 = totals[:3]
-        forced_mps = totals[3:] + np.einsum("ijn,jn->in", self._integral_by_node, acceleration_mps2)
+        acceleration_mps2 = totals[: self._inputs]
+        forced_mps = totals[self._inputs :] + np.einsum("ijn,jn->in", self._integral_by_node, acceleration_mps2)
         return self.model.propagated(forced_mps.T, self._elapsed_s)
 
     def sensitivities(self, response: InputResponse, nodes: Array, gradients: Array) -> Array:
         """For each of some nodes, how gradient · state there changes with each variable."""
         gradients = self.model.adjoint(gradients, self._elapsed_s[nodes])
         by_step = np.einsum("ni,nij->nj", gradients, self._integral[nodes])
-        by_edge = (
-            by_step @ response.steps_mps2.reshape(-1, 3).T + gradients @ response.jumps_mps.reshape(-1, self._size).T
-        )
+        by_edge = by_step @ response.steps_mps2.reshape(-1, self._inputs).T
+        by_edge += gradients @ response.jumps_mps.reshape(-1, self._size).T
         by_edge *= response.edges_s.ravel() < self.nodes_s[nodes, None]
         return by_edge[:, ::2] + by_edge[:, 1::2]

@@ -7,7 +7,7 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import GEO_SPEED_MPS
 from geo_mpc._physics.state import STATE
 from geo_mpc.models._response import correction_mps
-from geo_mpc.problem._constraints import NORTH_SOUTH
+from geo_mpc.problem._constraints import EAST_WEST, NORTH_SOUTH
 from geo_mpc.problem._problem import ConstraintRows, TerminalCost
 
 
@@ -19,19 +19,22 @@ def terminal_cost(
     nodes_s = rows.nodes_s
     if nodes_s[-1] >= reference.nodes_s[-1]:
         return TerminalCost()
-    states = np.arange(STATE.size)
+    size = reference.problem.model.layout.size
+    states = np.arange(size)
     plane = states[STATE.inclination]
     costate = reference.costate(nodes_s[-1])
     unit = max(np.hypot(*costate[plane]), reference.problem.actuators.propellant_weights.min())
-    correction = correction_mps(options.return_s)
+    correction = correction_mps(options.return_s, size)
     worth = np.maximum(unit * correction, abs(costate))
 
     # The band is what moves the longitude by a part of its box: twice an eccentricity, or the drift that δa causes.
     north_south = np.array([constraint.axis == NORTH_SOUTH for constraint in rows.constraints])
-    in_plane = ~north_south & rows.applies.any(axis=1)
-    band_mps = np.full(STATE.size, limit_mps[in_plane].min() if in_plane.any() else limit_mps.min())
+    in_plane = np.array([constraint.axis == EAST_WEST for constraint in rows.constraints]) & rows.applies.any(axis=1)
+    band_mps = np.full(size, limit_mps[in_plane].min() if in_plane.any() else limit_mps.min())
     band_mps[STATE.eccentricity] /= 2
     band_mps[STATE.semi_major_axis] *= correction[STATE.mean_longitude] / correction[STATE.semi_major_axis]
+    # A reference chooses the further states almost arbitrarily, so any value of theirs counts as near it.
+    band_mps[STATE.size :] = np.inf
     if north_south.any():
         band_mps[plane] = limit_mps[north_south].min()
     else:
@@ -39,11 +42,11 @@ def terminal_cost(
         costate[plane] = 0.0
 
     # A burn costs the same in this plan as in the next, so a weight at the next plan's time keeps the reference's pace.
-    pace = np.zeros(STATE.size)
+    pace = np.zeros(size)
     pace[plane] = options.pace_weight
     pace[STATE.eccentricity] = options.eccentricity_pace_weight * errors_matter
     paced = np.flatnonzero(pace)
-    nodes = np.array([len(nodes_s) - 1] * STATE.size + [np.abs(nodes_s - next_plan_s).argmin()] * len(paced))
+    nodes = np.array([len(nodes_s) - 1] * size + [np.abs(nodes_s - next_plan_s).argmin()] * len(paced))
     states = np.append(states, paced)
     pace = (pace * worth)[paced]
     none = np.zeros(len(paced))
