@@ -316,8 +316,8 @@ def test_unannounced_losses_are_timed_from_the_failure_and_from_the_first_missed
 
 def test_a_cut_run_solves_its_bound_once(electric, monkeypatch):
     expected = [geo_mpc.bound(electric, days=days)["propellant_kg"] for days in (2, None)]
-    solve = Mock(wraps=estimates.least_propellant)
-    monkeypatch.setattr(optimum, "least_propellant", solve)
+    solve = Mock(wraps=estimates.solve_lower_bound)
+    monkeypatch.setattr(optimum, "solve_lower_bound", solve)
     keys = bound_keys(electric, 2, 1.0)
     assert [keys["bound_kg"], keys["mission_bound_kg"]] == expected
     assert solve.call_count == 1

@@ -18,26 +18,28 @@ from geo_mpc.problem._constraints import firing_constraints
 from geo_mpc.problem._costs import Cost, objective, propellant_weights
 from geo_mpc.problem._integrals import model_inputs
 
-NEGLIGIBLE_MPS = 2e-7  # Delta-v at the level of a solver's tolerance.
+# A delta-v below this is within a solver's tolerance of zero.
+NEGLIGIBLE_MPS = 2e-7
 _SHORTEST_INTERVAL_S = 1.0
 _SHORTEST_PULSE_S = 0.001
-_MIN_BURN_IN_STARTS = 2.5  # A burn of less delta-v than so many times the cost of its start is not worth making.
+# A burn is not worth making if its delta-v is less than this multiple of the cost of its start.
+_MIN_BURN_IN_STARTS = 2.5
 
 
 class Actuators:
-    """The working thrusters as arrays, with their costs and the rules that bind them together."""
+    """The working thrusters as arrays, with their costs and the rules that they share."""
 
     def __init__(
         self, scenario: Scenario, thrusters: Sequence[Thruster], mass_kg: float, costs: Sequence[Cost] | None = None
     ) -> None:
-        """A calibrated thruster's true direction has the length of its gain, and delta-v is then as commanded."""
+        """The length of a calibrated thruster's direction vector is its gain, so delta-v here is as commanded."""
         self.scenario = scenario
         self.thrusters = tuple(thrusters)
         self.mass_kg = mass_kg
         self.directions = np.array([t.true_direction_rtn for t in thrusters]).reshape(-1, 3)
         has_wheels = scenario.momentum is not None
         self.free_components = np.array([free_components(t, has_wheels) for t in thrusters]).reshape(-1, AIM_SIZE)
-        """By thruster, which components of an aim the planner chooses."""
+        """For each thruster, which components of its aim (its steering command) the planner chooses."""
         self.loads_wheels = np.array([has_wheels and t.gives_torque for t in thrusters], dtype=bool)
         self._unsteered_inputs = self._inputs(np.arange(len(thrusters)), np.zeros((len(thrusters), AIM_SIZE)))
         self.accelerations_mps2 = np.array([t.thrust_n / mass_kg for t in thrusters])
@@ -45,7 +47,7 @@ class Actuators:
         self.firing_constraints = firing_constraints(scenario)
         self.sharing, self.max_simultaneous = simultaneous_firing_limit(scenario, thrusters)
         self.continuous = np.array([self._is_continuous(k) for k in range(len(thrusters))], dtype=bool)
-        """Thrusters that can simply be throttled, interval by interval."""
+        """Whether each thruster can simply be throttled, interval by interval, with no need for pulses."""
 
         self.costs = objective(scenario) if costs is None else costs
         self._gains = np.linalg.norm(self.directions, axis=1)
@@ -65,11 +67,11 @@ class Actuators:
         return len(self.thrusters)
 
     def inputs(self, thruster: Array, aims: Array) -> Array:
-        """The model's inputs for 1 m/s² of commanded acceleration from each of some thrusters, each with its aim."""
+        """The model's inputs for 1 m/s² of commanded acceleration, for each pair of a thruster index and an aim."""
         return self._inputs(thruster, aims) if aims.any() else self._unsteered_inputs[thruster]
 
     def fanned(self, intervals: "ControlIntervals", fill_s: float) -> "ControlIntervals":
-        """With each interval of a steerable thruster repeated for every aim of its fan.
+        """Repeat each interval of a steerable thruster for every aim in its fan of candidate directions.
 
         Aims that would fill the wheels in less than `fill_s` are left out.
         """
@@ -83,7 +85,7 @@ class Actuators:
         return replace(intervals[repeated], aim=np.vstack(fans)[aim])
 
     def unit_costs(self, thruster: Array, times_s: Array) -> Array:
-        """Of 1 m/s from each of some thrusters, each at its own time."""
+        """The cost of 1 m/s of delta-v, for each pair of a thruster index and a time."""
         costs = self._constant_costs[thruster]
         for cost in self._varying:
             for k in np.unique(thruster):
@@ -98,7 +100,7 @@ class Actuators:
         return float(max(costs.max(initial=1.0), self.propellant_weights.max(initial=1.0)))
 
     def impulses(self, burns: Sequence[Burn]) -> Impulses:
-        """Those of the burns that these thrusters make."""
+        """Convert burns to impulses, leaving out the burns of other thrusters."""
         index = {thruster.name: k for k, thruster in enumerate(self.thrusters)}
         table = [
             (index[burn.thruster], burn.start_s + burn.duration_s / 2, burn.thrust_n * burn.duration_s / self.mass_kg)
@@ -110,12 +112,12 @@ class Actuators:
 
     @property
     def min_impulses_mps(self) -> Array:
-        """Each thruster's shortest pulse as delta-v, or zero if it throttles."""
+        """Each thruster's minimum impulse bit as a delta-v, or zero if the thruster can throttle."""
         return self.shortest_s * self.accelerations_mps2 * [not thruster.throttle for thruster in self.thrusters]
 
     @property
     def shortest_s(self) -> Array:
-        """Each thruster's shortest pulse: that of its rules, or longer if a shorter one is not worth its start."""
+        """Each thruster's shortest pulse: its minimum on-time, or longer if that would not be worth a start."""
         min_mps = _MIN_BURN_IN_STARTS * self.start_costs / self.propellant_weights
         worthwhile_s = min_mps / self.accelerations_mps2 * [not t.throttle for t in self.thrusters]
         allowed_s = np.maximum([t.min_on_s for t in self.thrusters], _SHORTEST_PULSE_S)
@@ -127,7 +129,7 @@ class Actuators:
         return free
 
     def max_daily_on_s(self) -> Array:
-        """How long each thruster can fire in a day, given its longest burn, its starts and its rests."""
+        """Each thruster's longest firing time in a day, given its limits on starts, on-time and off-time."""
         max_s = np.full(len(self), np.inf)
         for k, thruster in enumerate(self.thrusters):
             if thruster.max_on_s is not None:
@@ -155,34 +157,40 @@ class Actuators:
 
 
 def simultaneous_firing_limit(scenario: Scenario, thrusters: Sequence[Thruster]) -> tuple[Array, int]:
-    """Which thrusters share a limit on how many may fire at once, if it ever binds, and that limit."""
+    """A mask of the thrusters that share a limit on simultaneous firing, and that limit.
+
+    The mask is all false if the limit can never be active.
+    """
     rules = scenario.rules
     if rules.min_gap_s is not None and len(thrusters) > 1:
         return np.ones(len(thrusters), dtype=bool), 1
     electric = np.array([thruster.electric for thruster in thrusters], dtype=bool)
-    most = rules.max_electric_on or len(thrusters)
-    return electric & (most < electric.sum()), most
+    max_on = rules.max_electric_on or len(thrusters)
+    return electric & (max_on < electric.sum()), max_on
 
 
 @dataclass(frozen=True)
 class ControlIntervals(Records):
-    """Spans over which one thruster's delta-v is spread evenly, by thruster and then by time."""
+    """The spans within which a thruster's acceleration is constant, sorted by thruster and then by time."""
 
     thruster: Array
     step: Array
-    """The step of the grid that holds each."""
+    """The index of the grid step that contains each interval."""
     start_s: Array
     end_s: Array
     acceleration_mps2: Array
-    """At full thrust."""
+    """The acceleration at full thrust."""
     aim: Array
-    """How the thruster is steered. Intervals that differ only in this share their time."""
+    """The steering command. Intervals that differ only in their aim share the same firing time."""
 
     @classmethod
     def on_grid(
         cls, grid_s: Array, open_spans: Sequence[Array], accelerations_mps2: Array, finest: int = 1
     ) -> "ControlIntervals":
-        """A thruster that is seldom open has each step cut in up to `finest` pieces, as each chance then counts."""
+        """Divide each thruster's open spans into intervals along a grid.
+
+        If a thruster may seldom fire, its timing matters more, so each step is divided into up to `finest` pieces.
+        """
         parts = [np.zeros((3, 0))]
         for thruster, spans in enumerate(open_spans):
             open_part = np.diff(spans).sum() / (grid_s[-1] - grid_s[0])
@@ -206,12 +214,12 @@ class ControlIntervals(Records):
 
     @property
     def key(self) -> bytes:
-        """It is the same for equal intervals."""
+        """A hashable value that is the same for equal sets of intervals."""
         return np.array([self.thruster, self.start_s, self.end_s]).tobytes()
 
     @property
     def impulses(self) -> Impulses:
-        """1 m/s in each interval."""
+        """An impulse of 1 m/s at the centre of each interval."""
         return Impulses(self.thruster, self.centre_s, np.ones(len(self)))
 
     @property

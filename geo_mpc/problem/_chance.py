@@ -1,14 +1,15 @@
 """The chance constraint  ‖y‖ + z σ(Δv) <= limit,  in which σ includes the errors of the burns being chosen.
 
-In each block of each constraint, called a cell,
+A cell is one block of one constraint. In each cell, at time t,
 
     σ² = σ_navigation² + Σ_k σ_k²,    σ_k = Σ_j sqrt(offset_k² + growth_k² (t - t_j)²) Δv_j
 
-where j runs over the burns of thruster k that no correction has yet followed. The errors of the burns before those
-stop growing at the correction, and a part of them is inherited. One thruster's errors add linearly
-because its gain and pointing errors persist, and because splitting a burn into intervals must not hide its error.
-σ is a norm of linear functions of Δv, so the constraint is a second-order cone. A linear programme holds it by tangent
-planes:  σ >= u · (σ_navigation, σ_1, σ_2, ...)  for any unit vector u.
+where j runs over the burns of thruster k that have not yet been followed by a correction. The errors of earlier burns
+stop growing at the correction, and a fraction of them remains after it. One thruster's errors add linearly, because its
+gain and pointing errors persist, and because splitting a burn into intervals must not hide its error.
+
+σ is a norm of linear functions of Δv, so the constraint is a second-order cone. A linear programme approximates it by
+tangent planes:  σ >= u · (σ_navigation, σ_1, σ_2, ...)  for any unit vector u.
 """
 
 from dataclasses import dataclass, field, replace
@@ -20,19 +21,20 @@ from geo_mpc._core.arrays import Array, ranges
 from geo_mpc._core.records import Records
 from geo_mpc._core.solvers.terms import Terms
 
-Tangent = tuple[float, ...]  # A cell, and then the components of u.
+# A tangent plane is stored as the index of its cell, followed by the components of u.
+Tangent = tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Impulses(Records):
-    """Burns as the chance constraint and the allowance see them."""
+    """Burns treated as instantaneous, which is how the chance constraint and the allowance model them."""
 
     thruster: Array
     time_s: Array
     delta_v_mps: Array
 
     def scaled(self, amounts: Array) -> "Impulses":
-        """Those of them that are left when each is multiplied by its amount."""
+        """Multiply each impulse by its amount, and drop those whose amount is zero."""
         used = np.flatnonzero(amounts)
         return Impulses(self.thruster[used], self.time_s[used], self.delta_v_mps[used] * amounts[used])
 
@@ -42,13 +44,16 @@ NO_IMPULSES = Impulses(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
 
 @dataclass(frozen=True)
 class BurnSpans:
-    """Which burns count in each cell. The arrays are by constraint and block."""
+    """The spans of time whose burns contribute to each cell. The arrays are indexed by constraint and block."""
 
     since_s: Array
     """Burns from this time on are not yet corrected."""
     until_s: Array
     earlier_s: Array
-    """Burns from this time to `since_s` were corrected at `corrected_s`, and the part `inherited` is left."""
+    """Burns from this time to `since_s` were corrected at `corrected_s`.
+
+    The fraction `inherited` of their error remains.
+    """
     corrected_s: Array
     inherited: Array
 
@@ -68,7 +73,10 @@ class BurnErrors:
         return np.bincount(place, sigma * burns.delta_v_mps[burn], self.offset.size).reshape(self.offset.shape)
 
     def pairs(self, cells: Array, burns: Impulses) -> tuple[Array, Array, Array]:
-        """Each of some cells with each burn that is uncorrected there, and the σ that 1 m/s of that burn gives."""
+        """Pair each of these cells with each burn that contributes to it.
+
+        The result is the position in `cells`, the index of the burn, and the σ that 1 m/s of that burn causes.
+        """
         spans = self.spans
         order = np.argsort(burns.time_s)
         edges_s = [spans.earlier_s.take(cells), spans.until_s.take(cells)]
@@ -84,21 +92,27 @@ class BurnErrors:
 
 @dataclass(frozen=True)
 class ChanceConstraint:
-    """Its arrays are by constraint and block."""
+    """The data of the chance constraint. The arrays are indexed by constraint and block."""
 
     sigmas: Array
     """z, the number of standard deviations that must fit inside the limit."""
     navigation_mps: Array
     execution: BurnErrors
     parts_mps: Array
-    """The margin z σ is given up in parts, from the outside in. These are the sizes of all but the innermost."""
+    """The sizes of the parts in which the margin z σ is given up, from the outside in.
+
+    The innermost part is unlimited, and is not listed.
+    """
     weights: Array
-    """For each part, the cost of 1 m/s. They rise inward as the probability density does."""
+    """The cost of giving up 1 m/s of each part. The costs rise inward, as the probability density does."""
     tangents: dict[Tangent, None] = field(default_factory=dict, repr=False)
     """The planes found so far, in order. They hold for any burns, so every later programme starts with them."""
 
     TOLERANCE: ClassVar[float] = 0.03
-    """Of z σ. A plane is not added for less, as the stated errors are seldom known so well."""
+    """The error in z σ, as a fraction, below which no plane is added.
+
+    The stated errors are seldom known better than this.
+    """
 
     @property
     def variables(self) -> tuple[Array, Array]:
@@ -111,7 +125,7 @@ class ChanceConstraint:
         return cost, np.concatenate([max_kept_mps, self.parts_mps, unlimited])
 
     def scaled(self, kept: Array) -> "ChanceConstraint":
-        """With only this fraction of each margin. The outer parts are the first to go."""
+        """A copy with only the fraction `kept` of each margin. The outer parts are removed first."""
         count = len(self.weights)
         left = np.clip(np.arange(1, count)[:, None, None] - count * (1 - kept), 0.0, 1.0)
         return replace(self, sigmas=self.sigmas * kept, parts_mps=self.parts_mps * left)
@@ -125,7 +139,7 @@ class ChanceConstraint:
         return self.sigmas * np.linalg.norm(self.components_mps(burns), axis=-1)
 
     def split_mps(self, margin_mps: Array) -> Array:
-        """A margin in the parts that go with `weights`."""
+        """Divide a margin into the parts that correspond to `weights`."""
         edges_mps = np.minimum(self.parts_mps.cumsum(axis=0), margin_mps)
         return np.diff(edges_mps, axis=0, prepend=0.0, append=margin_mps[None])
 
@@ -140,10 +154,11 @@ class ChanceConstraint:
         return new
 
     def rows(self, tangents: list[Tangent], inputs: Impulses, base: Impulses, variables: Array) -> tuple[Terms, Array]:
-        """z u · σ - margin kept - margin given up <= 0,  as terms and right sides.
+        """The rows  z u · σ - margin kept - margin given up <= 0,  as terms and right-hand sides.
 
-        `inputs` has the burn that one unit of each of a programme's first variables adds, and `base` has the burns
-        when all are zero. `variables` holds the indices of this constraint's own.
+        The programme's first variables control the burns. `inputs` holds the impulse that one unit of each adds, and
+        `base` holds the impulses when all are zero. `variables` holds the indices of the chance constraint's own
+        variables.
         """
         table = np.array(tangents).reshape(-1, 2 + self.execution.offset.shape[-1])
         cells = table[:, 0].astype(int)

@@ -18,15 +18,18 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import SIGNAL_NAMES
 
 Varying = ArrayLike | Callable[[Array], ArrayLike]
-ONE_EPISODE_S = 1.5 * DAY_S  # A daily oscillation crosses a limit repeatedly, and that counts as one exit.
+# A daily oscillation crosses a limit repeatedly, so crossings closer together than this count as one exit.
+ONE_EPISODE_S = 1.5 * DAY_S
 EAST_WEST = "east_west"
 NORTH_SOUTH = "north_south"
-INTEGRAL = "integral"  # The axis of a state that is not the orbit's. Any burn can correct it.
+# This is the axis of an integrated state, such as wheel momentum, which any burn can correct.
+INTEGRAL = "integral"
 THRUST_AXES: dict[str | None, int] = {EAST_WEST: TANGENTIAL, NORTH_SOUTH: NORMAL, INTEGRAL: TANGENTIAL}
 WHEEL_RULE = "momentum.max_nms"
-# The margins are fractions of a radius, so a one-sided limit is given that of a box of ±0.02°.
+# Margins are fractions of a radius. A one-sided limit has no radius, so it is given that of a box of ±0.02°.
 _ONE_SIDED_RADIUS = 3.5e-4
-# The wheels' capacity in the planner's unit of m/s. Filling them takes about this much delta-v with an arm.
+# The wheels' capacity is scaled to this value in the planner's unit of m/s. A thruster on an arm takes about this much
+# delta-v to fill them.
 _CAPACITY_MPS = 0.2
 LONGITUDE_SIGNALS = {"every_instant": "longitude", "nodes": "node_longitude", "daily_mean": "daily_mean_longitude"}
 
@@ -42,24 +45,24 @@ class StateConstraint:
     Parameters
     ----------
     name : str
-        What the verdict and the stored run call it.
+        The name by which the verdict and the stored run refer to the constraint.
     signals : str or pair of str
         Any of the linear model's states: ``"semi_major_axis"`` (a fraction of the geostationary radius),
         ``"ex"``, ``"ey"``, ``"ix"``, ``"iy"`` and ``"mean_longitude"``. Or ``"latitude"``; or the offset from the
         station of the ``"longitude"``, of the ``"daily_mean_longitude"``, or of the ``"node_longitude"`` at each
         crossing of the equator. Angles are in radians.
     radius : float or callable, optional
-        In the signals' unit. A callable takes an array of seconds after the mission's start, and gives a value
-        for each.
+        The largest distance from the centre, in the signals' unit. A callable takes an array of seconds after the
+        mission's start, and returns a value for each.
     centre : float, pair of float or callable, default 0
-        Likewise. For two signals, a callable gives an array with two columns.
+        The centre, given in the same way. For two signals, a callable returns an array with two columns.
     lower, upper : float or callable, optional
-        For one signal, in place of `radius` and `centre`. Either may be left out, which leaves that side free.
+        The limits of one signal, in place of `radius` and `centre`. Omit either to leave that side free.
     during_s : list of (float, float), optional
         The spans in which it applies, in seconds after the mission's start. The default is always.
     axis : {"east_west", "north_south"}, optional
-        The thrust that corrects it. The margin for errors lasts until such thrust is next allowed. The default is
-        ``"north_south"`` for latitude and inclination, and otherwise ``"east_west"``.
+        The direction of the thrust that corrects the signals. The margin for errors must last until such thrust is next
+        allowed. The default is ``"north_south"`` for latitude and inclination, and otherwise ``"east_west"``.
     priority : int, default 0
         If the constraints cannot all be satisfied, those with a higher priority are satisfied first. The longitude
         box has priority 1, and the scenario's other limits have 0.
@@ -93,7 +96,7 @@ class StateConstraint:
     priority: int = 0
 
     _mps_per_unit = GEO_SPEED_MPS
-    """What one unit of the signal is in the planner, which holds every state in m/s."""
+    """The factor that converts the signal to m/s, in which the planner holds every state."""
 
     def __post_init__(self) -> None:
         require_name(self.name)
@@ -162,7 +165,10 @@ class StateConstraint:
         return centre.reshape(len(times_s), len(self.signal_names))
 
     def distances(self, deviations: Array) -> Array:
-        """What the radius limits, for rows of the signals less the centre. It is negative toward a free side."""
+        """The quantity that the radius limits, for rows of the signals minus the centre.
+
+        For a one-sided limit it is signed, and is negative toward the free side.
+        """
         if len(self.signal_names) == 2:
             return np.hypot(deviations[..., 0], deviations[..., 1])
         return abs(deviations[..., 0]) if len(self.sides) == 2 else self.sides[0] * deviations[..., 0]
@@ -189,18 +195,19 @@ class StateConstraint:
 class FiringConstraint:
     """Caps a weighted sum of the thrusters' firing times in each mission day.
 
-    The constraint is ``sum(weight × seconds on) <= most_per_day``. With each thruster's power in watts as its
-    weight, it caps the day's energy in joules. A throttled burn counts in full. A run that passes it has broken
-    a rule.
+    The constraint is ``sum(weight × seconds on) <= most_per_day``. If each thruster's weight is its power in watts, the
+    constraint limits the day's energy in joules. A throttled burn counts in full. A run that exceeds the limit has
+    violated a flight rule.
 
     Parameters
     ----------
     name : str
-        What the verdict and the stored run call it.
+        The name by which the verdict and the stored run refer to the constraint.
     weights : dict of str to float
-        By thruster, for each second of firing. Those that are left out do not count.
+        The weight of one second of firing, by thruster. Thrusters that are left out do not count.
     most_per_day : float or callable
-        A callable takes an array of the days' starts, in seconds after the mission's, and gives a value for each.
+        The daily limit. A callable takes an array of the times at which days begin, in seconds after the mission's
+        start, and returns a value for each.
 
     Raises
     ------
@@ -229,10 +236,10 @@ class FiringConstraint:
 
     def limit_on(self, days: Array) -> Array:
         """The limit on each of some mission days, which are counted from zero."""
-        most = evaluate(self.most_per_day, days * DAY_S, (len(days),), f"{self.name}: most_per_day")
-        if (most < 0).any():
+        limits = evaluate(self.most_per_day, days * DAY_S, (len(days),), f"{self.name}: most_per_day")
+        if (limits < 0).any():
             raise InputError(f"{self.name}: most_per_day is negative. Give zero or more.")
-        return most
+        return limits
 
     def used_by_day(self, burns: Iterable[Burn]) -> dict[int, float]:
         """The weighted sum of the burns' firing times, for each mission day that has a burn."""
@@ -244,7 +251,7 @@ class FiringConstraint:
         return totals
 
     def remaining(self, days: Array, burns: Iterable[Burn]) -> Array:
-        """What these burns leave of the limit on each of some mission days."""
+        """The part of the limit that remains after these burns, on each of the given mission days."""
         used = self.used_by_day(burns)
         return np.maximum(self.limit_on(days) - [used.get(day, 0.0) for day in days.tolist()], 0.0)
 
@@ -260,12 +267,12 @@ class ImpulseConstraint:
     Parameters
     ----------
     name : str
-        What the verdict and the stored run call it.
+        The name by which the verdict and the stored run refer to the constraint.
     weights : dict of str to float
-        By thruster. They may be negative, and thrusters that are left out do not count.
+        The weight of each thruster. Weights may be negative, and thrusters that are left out do not count.
     lower, upper : float or callable, optional
-        In newton seconds. Give at least one. A callable takes an array of seconds after the mission's start, and
-        gives a value for each. Burns have a minimum size, so state an equality as a narrow range.
+        The limits, in newton seconds. Give at least one. A callable takes an array of seconds after the mission's
+        start, and returns a value for each. Burns have a minimum size, so state an equality as a narrow range.
     during_s : list of (float, float), optional
         The spans in which it applies, in seconds after the mission's start. The default is always.
     priority : int, default 0
@@ -333,7 +340,7 @@ Constraint = StateConstraint | FiringConstraint | ImpulseConstraint
 
 
 def state_constraints(scenario: Scenario) -> list[StateConstraint]:
-    """All that the planner keeps its state within."""
+    """All the constraints on the planner's state: those on the orbit, and then those on integrated states."""
     return [*orbit_constraints(scenario), *integral_limits(scenario)]
 
 
@@ -356,10 +363,10 @@ def orbit_constraints(scenario: Scenario) -> list[StateConstraint]:
 
 
 def integral_limits(scenario: Scenario) -> list[IntegralLimit]:
-    """The planner's limits on the wheels, and then on the user's running sums.
+    """The planner's limits on the wheels' momentum, followed by those on the user's running sums.
 
-    The radial and tangential axes turn once a day, so momentum in the orbit's plane passes through both. The planner
-    therefore keeps it in the circle that fits both limits. The box comes before the wheels.
+    The radial and tangential axes turn once a day, so momentum in the orbital plane lies along each of them in turn.
+    The planner therefore keeps it in the circle that fits both limits. The wheels have a lower priority than the box.
     """
     scales = integral_scales(scenario)
     limits = []
@@ -377,7 +384,7 @@ def integral_limits(scenario: Scenario) -> list[IntegralLimit]:
 
 
 def integral_scales(scenario: Scenario) -> dict[str, float]:
-    """The names of the states beyond the orbit's, each with what its SI unit is in the planner's m/s."""
+    """The names of the integrated states, each with the factor that converts its SI unit to the planner's m/s."""
     scales = dict.fromkeys(MOMENTUM_NAMES, _CAPACITY_MPS / min(scenario.momentum.max_nms)) if scenario.momentum else {}
     for signal, own in impulse_constraints(scenario).items():
         scales[signal] = 1 / (scenario.spacecraft.mass_kg * max(map(abs, own.weights.values())))
@@ -385,7 +392,7 @@ def integral_scales(scenario: Scenario) -> dict[str, float]:
 
 
 def impulse_constraints(scenario: Scenario) -> dict[str, ImpulseConstraint]:
-    """By the name of the state that holds each one's sum."""
+    """The user's impulse constraints, keyed by the name of the state that holds each running sum."""
     return {_sum_signal(own): own for own in scenario._constraints if isinstance(own, ImpulseConstraint)}
 
 

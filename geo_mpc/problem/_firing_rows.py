@@ -15,20 +15,20 @@ from geo_mpc.problem._constraints import FiringConstraint
 
 @dataclass(frozen=True)
 class FiringRows:
-    """terms · Δv <= upper_h, in hours of firing."""
+    """The rows  terms · Δv <= upper_h,  in hours of firing."""
 
     terms: Terms
     upper_h: Array
 
     def excess(self, delta_v_mps: Array) -> float:
-        """The largest share by which a row is passed."""
+        """The largest fraction by which any row exceeds its limit."""
         terms = self.terms
         used_h = np.bincount(terms.rows, terms.coefficients * delta_v_mps[terms.variables], len(self.upper_h))
         return float((used_h / self.upper_h - 1).max(initial=0.0))
 
 
 def simultaneous_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
-    """In each step, the thrusters that share a limit fire for no longer than it allows."""
+    """Rows that limit, in each step, the total firing time of thrusters that may not all fire at once."""
     own = np.flatnonzero(actuators.sharing[intervals.thruster])
     steps, row = np.unique(intervals.step[own], return_inverse=True)
     opens_s = np.full(len(steps), np.inf)
@@ -39,15 +39,19 @@ def simultaneous_rows(actuators: Actuators, intervals: ControlIntervals) -> Firi
 
 
 def fan_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
-    """The aims of a steerable thruster share each interval, unless the rules allow only one burn at a time."""
+    """Rows that make the aims of a steerable thruster share the time of each interval.
+
+    They are not needed if the rules already allow only one burn at a time.
+    """
     is_steered = actuators.free_components.any(axis=1) & ~(actuators.sharing & (actuators.max_simultaneous == 1))
     own = np.flatnonzero(is_steered[intervals.thruster])
+    # A complex number packs a thruster and a start time into one key.
     _, first, row, _ = np.unique_all(intervals.thruster[own] + 1j * intervals.start_s[own])
     return _sums(intervals, own, row, 1.0, intervals.length_s[own[first]])
 
 
 def duty_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
-    """In each day, a thruster fires for no longer than its starts, rests and longest burn allow."""
+    """Rows that limit each thruster's daily firing time to what its starts, on-time and off-time allow."""
     max_s = actuators.max_daily_on_s()
     own = np.flatnonzero(np.isfinite(max_s)[intervals.thruster])
     groups, row = np.unique(intervals.day[own] * len(actuators) + intervals.thruster[own], return_inverse=True)
@@ -57,7 +61,7 @@ def duty_rows(actuators: Actuators, intervals: ControlIntervals) -> FiringRows:
 def daily_rows(
     constraint: FiringConstraint, actuators: Actuators, intervals: ControlIntervals, committed: Sequence[Burn]
 ) -> FiringRows:
-    """In each day, the weighted firing time is within what the committed burns leave."""
+    """Rows that keep each day's weighted firing time within what the committed burns leave of the limit."""
     weights, unit = relative_weights(constraint, actuators)
     own = np.flatnonzero(weights[intervals.thruster])
     days, row = np.unique(intervals.day[own], return_inverse=True)
@@ -65,7 +69,7 @@ def daily_rows(
 
 
 def relative_weights(constraint: FiringConstraint, actuators: Actuators) -> tuple[Array, float]:
-    """Each thruster's weight over the largest, which keeps the rows well scaled, and that largest."""
+    """Each thruster's weight divided by the largest, which keeps the rows well scaled, and the largest weight."""
     unit = max(constraint.weights.values())
     return np.array([constraint.weights.get(t.name, 0.0) / unit for t in actuators.thrusters]), unit
 

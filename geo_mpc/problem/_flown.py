@@ -42,11 +42,14 @@ class FlownSignals:
 
     @cached_property
     def states(self) -> Array:
-        """At the trajectory's nodes."""
+        """The station offsets at the trajectory's nodes."""
         return station_offsets(self._sky, self._station_rad, self._trajectory.times_s, self._trajectory.elements)
 
     def measure(self, constraint: StateConstraint) -> tuple[Array, Array]:
-        """Times that hold every extreme, and the signals less the centre then: zero where it does not apply."""
+        """Sample a constraint at times that include every extreme of its signals.
+
+        The result is those times, and the signals minus the centre, which are zero where the constraint does not apply.
+        """
         signals = constraint.signal_names
         times_s = np.unique(np.concatenate([self.times_s(signal) for signal in signals]))
         if len(times_s) and signals != ("node_longitude",):
@@ -97,7 +100,7 @@ class FlownSignals:
 
     @cached_property
     def _crossings_s(self) -> Array:
-        """When the latitude is zero, by bisection between the times at which it turns."""
+        """The times at which the latitude is zero, found by bisection between its turning points."""
         north = self.track.at(self._turning_s)[:, _LATITUDE] > 0
         k = np.flatnonzero(north[:-1] != north[1:])
         before_s = self._turning_s[k]
@@ -118,11 +121,14 @@ class FlownSignals:
         return hermite(nodes_s, np.append(0.0, areas.cumsum())[:, None], values[:, None], times_s)[:, 0]
 
     def _interpolation_error_rad(self, times_s: Array) -> Array:
-        """What the track's cubics miss of a wide figure of eight, found on Kepler motion, where the truth is known."""
+        """The error of the track's cubic interpolation in a wide figure of eight.
+
+        It is estimated on Keplerian motion, for which the exact answer is known.
+        """
         nodes_s = self._trajectory.times_s
         k = np.clip(np.searchsorted(nodes_s, times_s) - 1, 0, len(nodes_s) - 2)
         first, exact, last = (self._kepler_track(k, at_s) for at_s in (nodes_s[k], times_s, nodes_s[k + 1]))
-        # Each time has two nodes of its own, at 2 j and 2 j + 1 on a scale of steps.
+        # Time number j is interpolated between two nodes of its own, placed at 2 j and 2 j + 1 in units of its step.
         steps_s = np.diff(nodes_s)[k]
         values = np.stack([first.angles_rad, last.angles_rad], axis=1).reshape(-1, 2)
         rates = (np.stack([first.rates_radps, last.rates_radps], axis=1) * steps_s[:, None, None]).reshape(-1, 2)

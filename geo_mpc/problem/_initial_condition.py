@@ -40,7 +40,7 @@ class InitialCondition:
         return cls(state.time_s, offsets[0], state.mass_kg, committed_burns(scenario), momentum_nms)
 
     def state(self, scenario: Scenario) -> Array:
-        """The whole state of the scenario's linear model. Offsets that come from that model hold it already."""
+        """The full state of the scenario's linear model. Offsets that came from that model are already complete."""
         if len(self.offsets) > STATE.size:
             return self.offsets
         values = dict(self.sums_ns)

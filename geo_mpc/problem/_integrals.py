@@ -1,4 +1,4 @@
-"""The states of a scenario beyond its orbit, and the inputs that drive them."""
+"""The integrated states (wheel momentum and running sums of impulse), and the inputs that drive them."""
 
 from collections.abc import Sequence
 
@@ -33,7 +33,7 @@ def linear_dynamics(
 
 
 def integral_states(scenario: Scenario, times_s: Array, offsets: Array, signals: Array) -> Array:
-    """The model's states beyond the orbit's, from rows of their signals in SI units. The momentum is given in RTN."""
+    """The model's integrated states, from rows of their signals in SI units. The momentum is given in RTN."""
     states = signals * list(integral_scales(scenario).values()) / GEO_SPEED_MPS
     if scenario.momentum:
         phase_rad = station_phase_rad(nominal_propagator(scenario).sky, scenario.station.longitude_rad, times_s)
@@ -56,7 +56,7 @@ def input_maps(scenario: Scenario, wrench_maps: Array, mass_kg: float) -> Array:
 
 
 def model_inputs(scenario: Scenario, thrusters: Sequence[str], wrenches: Array, mass_kg: float) -> Array:
-    """The model's inputs for 1 m/s² of commanded acceleration, from each burn's force and torque for a newton."""
+    """The model's inputs for 1 m/s² of commanded acceleration, from each burn's force and torque per newton."""
     inputs = input_maps(scenario, wrenches[..., None], mass_kg)[..., 0]
     for column, (name, scale) in enumerate(integral_scales(scenario).items(), 3):
         if constraint := impulse_constraints(scenario).get(name):
@@ -67,7 +67,7 @@ def model_inputs(scenario: Scenario, thrusters: Sequence[str], wrenches: Array, 
 def remaining_inputs(
     scenario: Scenario, burns: Sequence[Burn], thrusters: Sequence[Thruster], time_s: float, mass_kg: float
 ) -> Array:
-    """Rows of a start, an end and the model's inputs, for what is left of the burns at a time."""
+    """The part of the burns that comes after `time_s`, as rows of a start, an end and the model's inputs."""
     burns = [burn for burn in burns if burn.end_s > time_s]
     inputs = model_inputs(scenario, [burn.thruster for burn in burns], burn_wrenches(burns, thrusters), mass_kg)
     table = np.array([(burn.start_s, burn.end_s, burn.thrust_n) for burn in burns]).reshape(-1, 3)
@@ -90,7 +90,7 @@ def flown_momentum_nms(
 
 
 def running_sums_ns(scenario: Scenario, burns: Sequence[Burn], times_s: Array) -> dict[str, Array]:
-    """For each of the user's limits on impulse, what these burns add to its sum from the first time to each."""
+    """For each impulse constraint, what these burns add to its running sum between the first time and each other."""
     sums_ns = {}
     for name, constraint in impulse_constraints(scenario).items():
         rates_n = np.array([constraint.weights.get(burn.thruster, 0.0) * burn.thrust_n for burn in burns])

@@ -1,4 +1,4 @@
-"""How far the state may go, what it costs to go further, and how much delta-v a plan may use."""
+"""The soft limits on the state, the penalties for exceeding them, and the hard limits on delta-v."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +11,7 @@ from geo_mpc.problem._chance import Impulses
 
 @dataclass(frozen=True)
 class Blocks:
-    """Runs of nodes that share their margins and slack variables, so that only the worst node of each is penalised."""
+    """Groups of consecutive nodes that share margins and slack variables, so only the worst node is penalised."""
 
     of_node: Array
     first_nodes: Array
@@ -49,13 +49,13 @@ class SoftLimits:
 
     blocks: Blocks
     limit_mps: Array
-    """By constraint and node."""
+    """The limit, by constraint and node."""
     margins_mps: Array
-    """By margin, constraint and block. The margin with the lowest weight comes first."""
+    """The margins, by margin, constraint and block. The margin with the lowest weight comes first."""
     margin_weights: Array
     """The cost of 1 m/s of slack, in the same shape or one that broadcasts to it."""
     violation_weights: Array
-    """The same for a violation, by constraint. A constraint with a weight of zero is ignored."""
+    """The cost of 1 m/s of violation, by constraint. A constraint with a weight of zero is ignored."""
 
     @cached_property
     def tightened_mps(self) -> Array:
@@ -64,12 +64,12 @@ class SoftLimits:
 
     @cached_property
     def max_slack_mps(self) -> Array:
-        """By slack variable, constraint and block."""
+        """The upper bound of each slack variable, by slack variable, constraint and block."""
         return np.concatenate([self.margins_mps, np.full((1, *self.margins_mps.shape[1:]), np.inf)])
 
     @cached_property
     def slack_weights(self) -> Array:
-        """By slack variable, constraint and block."""
+        """The cost of 1 m/s of slack, by slack variable, constraint and block."""
         weights = np.empty(self.max_slack_mps.shape)
         weights[:-1] = self.margin_weights
         weights[-1] = self.violation_weights[:, None]
@@ -82,7 +82,7 @@ class SoftLimits:
         return np.clip(needed_mps - cheaper_mps, 0.0, self.max_slack_mps)
 
     def with_margins(self, margins_mps: Array, weights: Array) -> "SoftLimits":
-        """With further margins, whose weights are no lower than those already here."""
+        """A copy with additional margins, whose weights must be no lower than the existing ones."""
         return replace(
             self,
             margins_mps=np.concatenate([self.margins_mps, margins_mps]),
@@ -90,7 +90,7 @@ class SoftLimits:
         )
 
     def relaxed(self, violation_mps: Array) -> "SoftLimits":
-        """With the limit moved out, by constraint and block, so that this violation and the margins both fit."""
+        """A copy whose limits are widened, by constraint and block, so that this violation and the margins fit."""
         widening_mps = violation_mps + self.margins_mps.sum(axis=0) * (violation_mps > 0)
         return replace(self, limit_mps=self.limit_mps + self.blocks.by_node(widening_mps))
 

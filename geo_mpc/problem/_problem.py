@@ -25,12 +25,17 @@ from geo_mpc.problem._chance import ChanceConstraint, Impulses
 from geo_mpc.problem._constraints import IntegralLimit, StateConstraint
 from geo_mpc.problem._limits import Allowance, SoftLimits
 
-_MIN_INCLINATION_RAD = np.radians(0.25)  # Below this the nodes move too fast to aim at, so every instant is kept.
+# Below this inclination the equator crossings move too fast to predict, so a limit on the longitude at the crossings is
+# applied at every node instead.
+_MIN_INCLINATION_RAD = np.radians(0.25)
 
 
 @dataclass(frozen=True)
 class ConstraintRows:
-    """G and g of each state constraint, by constraint and node. One of a single signal has a second row of zeros."""
+    """The state constraints' linear outputs G x + g, by constraint and node.
+
+    Each has two rows. For a constraint on a single signal, the second row is zero.
+    """
 
     constraints: Sequence[StateConstraint]
     nodes_s: Array
@@ -47,7 +52,10 @@ class ConstraintRows:
         grid_s: Array,
         about: StatePath | None = None,
     ) -> "ConstraintRows":
-        """The nodes are the grid's, and the times at which a constraint begins, ends or alone applies."""
+        """Linearise the constraints at the nodes of a grid.
+
+        Nodes are added where a constraint begins or ends, and at the equator crossings if one applies only there.
+        """
         at_crossings = [constraint.signal_names == ("node_longitude",) for constraint in constraints]
         crossings_s = model.node_crossings_s(grid_s[0], grid_s[-1], about) if any(at_crossings) else np.zeros(0)
         edges_s = [constraint.spans_s().clip(grid_s[0], grid_s[-1]).ravel() for constraint in constraints]
@@ -75,7 +83,7 @@ class ConstraintRows:
         return np.array([[isinstance(each, IntegralLimit) and each.is_on_wheels] for each in self.constraints])
 
     def deviations_mps(self, states_mps: Array) -> Array:
-        """G x + g: from each constraint's centre, at each node."""
+        """The deviation G x + g from each constraint's centre, at each node."""
         return np.vecdot(self.G, states_mps[:, None]) + self.g_mps
 
     def distances_mps(self, states_mps: Array) -> Array:
@@ -105,7 +113,10 @@ def _empty() -> Array:
 
 @dataclass(frozen=True)
 class TerminalCost:
-    """For chosen states at chosen nodes, with z = x - target:  costate z + near min(|z|, band) + far (|z| - band)⁺."""
+    """The cost of the deviation z = x - target, for chosen states at chosen nodes.
+
+    Each term is  costate z + near_weight min(|z|, band) + far_weight max(|z| - band, 0).
+    """
 
     nodes: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     states: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
@@ -136,15 +147,15 @@ class TerminalCost:
 
 @dataclass(frozen=True)
 class EndCondition:
-    """Chosen states must end at given values or, if there are none, where they began, which is then free.
+    """Requires chosen states to end at `final_mps` or, if that is None, at their initial values, which are then free.
 
-    A miss is paid for rather than forbidden, so that thrusters that are too weak give an answer and not a failure.
+    A miss is penalised rather than forbidden, so that the problem still has a solution if the thrusters are too weak.
     """
 
     states: Array
     """Indices into the state."""
     miss_weight: float
-    """For each m/s by which one of them misses."""
+    """The cost of each m/s by which one of these states misses its final value."""
     final_mps: Array | None = None
 
 
@@ -160,7 +171,7 @@ class ControlProblem:
     committed: Sequence[Burn] = ()
     """Burns that are already commanded."""
     committed_thrust: Array = field(default_factory=lambda: np.zeros((0, 5)))
-    """What is left of them: rows of a start, an end and the model's inputs."""
+    """The part of those burns that is still to come, as rows of a start, an end and the model's inputs."""
     terminal: TerminalCost = field(default_factory=TerminalCost)
     end: EndCondition | None = None
     chance: ChanceConstraint | None = None
@@ -188,5 +199,5 @@ class ControlProblem:
 
     @cached_property
     def interval_curvatures(self) -> Array:
-        """The second derivative of the cost by each interval's delta-v."""
+        """The second derivative of the cost with respect to each interval's delta-v."""
         return 2 * self.actuators.energy_weights[self.intervals.thruster] / self.intervals.length_s

@@ -13,15 +13,21 @@ from geo_mpc.problem._constraints import StateConstraint
 from geo_mpc.problem._firing_rows import daily_rows, duty_rows, fan_rows, simultaneous_rows
 from geo_mpc.problem._problem import ControlProblem
 
-_GOLDEN_TURN_RAD = np.pi / 2 * (np.sqrt(5) - 1) / 2  # Fills a quadrant most evenly.
-_POLYGON_SIDES = 64  # Its corners are 0.1% outside its circle.
+# Repeated turns by this angle fill a quadrant as evenly as possible.
+_GOLDEN_TURN_RAD = np.pi / 2 * (np.sqrt(5) - 1) / 2
+# The corners of this polygon are 0.1% outside its circle.
+_POLYGON_SIDES = 64
 
 
 class SparseForm:
-    """The state at a node is  transition @ x[stage] + forced + Σ effect Δv,  over the intervals of its stage so far."""
+    """The sparse programme of a control problem, and the means to read its solution.
+
+    Only the states at stages are variables. The state at any other node is  transition @ x[stage] + forced + Σ effect
+    Δv,  where the sum is over the intervals of that stage that begin before the node.
+    """
 
     def __init__(self, problem: ControlProblem, stages_s: Array, duty: bool = True) -> None:
-        """Stages are nodes too, and no control interval spans one. `duty` adds firing_rows.duty_rows()."""
+        """Each stage must be a node, and no control interval may cross one. `duty` adds the rows of duty_rows()."""
         self._problem = problem
         self._lp = lp = Builder()
         intervals = problem.intervals
@@ -60,25 +66,26 @@ class SparseForm:
         return self._totals.scaled(totals_mps * (totals_mps > NEGLIGIBLE_MPS))
 
     def states_mps(self, solution: PrimalDual) -> Array:
-        """At every node."""
+        """The state at every node."""
         states_mps = np.vecdot(self._transition, solution.x[self.x][self._stage_of_node, None]) + self._forced_mps
         delta_v_mps = solution.x[self.delta_v][self._pair_intervals]
         np.add.at(states_mps, self._pair_nodes, self._pair_effects * delta_v_mps[:, None])
         return states_mps
 
     def violation_mps(self, solution: PrimalDual) -> Array:
-        """By constraint and block."""
+        """The violation of the limits, by constraint and block."""
         return solution.x[self._slack[-1]] * (self._slack[-1] >= 0)
 
     def margin_mps(self, solution: PrimalDual) -> Array:
-        """The margin for errors as the tangent planes see it, whether kept or given up."""
+        """The margin for errors as the tangent planes approximate it, including any part that is given up."""
         return solution.x[self._chance].sum(axis=0)
 
     def costates(self, solution: PrimalDual) -> Array:
-        """How the cost still to come changes with the state at each stage."""
+        """The gradient of the cost-to-go with respect to the state, at each stage."""
         return solution.duals[self._dynamics]
 
     def _within_stages(self) -> tuple[Array, Array]:
+        """The transition matrix and the forced response from the start of each node's stage to that node."""
         nodes_s = self._problem.nodes_s
         A, d = self._problem.transitions.between(nodes_s)
         for start_s, end_s, *inputs in self._problem.committed_thrust:
@@ -96,7 +103,7 @@ class SparseForm:
         return transition, forced_mps
 
     def _intervals_before_nodes(self) -> tuple[Array, Array, Array]:
-        """Each interval and node of one stage where the interval begins first, and the effect of its 1 m/s there."""
+        """Pair each interval with each later node of its stage, and give the effect of its 1 m/s at that node."""
         intervals = self._problem.intervals
         nodes_s = self._problem.nodes_s
         first = np.searchsorted(nodes_s, intervals.start_s, side="right")
@@ -110,13 +117,14 @@ class SparseForm:
         return interval, node, self._problem.model.propagated(effects, nodes_s[node] - until_s)
 
     def _effects(self, chosen: Array, until_s: Array) -> Array:
-        # Thrusters, and the aims of one thruster, share their spans.
+        # Many thrusters and aims have the same span, so each distinct span is evaluated once. A complex number packs a
+        # span's start and end into one key.
         spans_s, place = np.unique(self._problem.intervals.start_s[chosen] + 1j * until_s, return_inverse=True)
         B = self._problem.model.input_matrices(spans_s.real, spans_s.imag)[place]
         return GEO_SPEED_MPS * np.vecdot(B, self._problem.interval_inputs[chosen, None])
 
     def _add_rows(self, nodes: Array, gradients: Array, lower_mps: Array | float, upper_mps: Array) -> Array:
-        """Rows of  lower <= gradient · x(node) <= upper.  No node may come twice."""
+        """Add the rows  lower <= gradient · x(node) <= upper.  No node may appear twice."""
         forced_mps = np.vecdot(gradients, self._forced_mps[nodes])
         rows = self._lp.add_rows(lower_mps - forced_mps, upper_mps - forced_mps)
         by_stage_state = (gradients[:, None] @ self._transition[nodes])[:, 0]
@@ -130,7 +138,7 @@ class SparseForm:
         return rows
 
     def _add_state_constraints(self) -> None:
-        """‖z‖ <= r is held as  direction · z <= r,  for several directions."""
+        """Add each constraint ‖z‖ <= r as the rows  direction · z <= r,  for several directions."""
         limits = self._problem.limits
         linear = self._problem.rows
         used = (limits.max_slack_mps > 0) & (limits.violation_weights[:, None] > 0)
@@ -209,10 +217,11 @@ class SparseForm:
 
 
 def _directions(applies: Array, constraint: StateConstraint) -> Iterator[tuple[Array, Array]]:
-    """Nodes, and for each the angle of one direction in which a constraint is held.
+    """Yield sets of nodes, with the angle of one direction in which the constraint is imposed at each.
 
-    A circle is held by a square that turns from node to node, since the state moves little between them. At the first
-    and last node of a span the neighbours cannot do that, so a whole polygon stands there.
+    A circle is approximated by a square that turns from node to node. The state moves little between nodes, so
+    neighbouring squares together act as a polygon. The first and last nodes of a span lack such neighbours, so they get
+    a full polygon.
     """
     nodes = np.flatnonzero(applies)
     if len(constraint.signal_names) == 1:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_mpc._control.mpc.long_horizon.estimates import by_thruster_kg, least_propellant, propellant_kg
+from geo_mpc._control.mpc.long_horizon.estimates import by_thruster_kg, solve_lower_bound, propellant_kg
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
 from geo_mpc._core.errors import SolverError
 from geo_mpc._scenario.scenario import Scenario
@@ -24,12 +24,12 @@ class Optimum:
     def of(cls, scenario: Scenario) -> "Optimum":
         """The cheapest plan that the tanks can supply or, if none holds the box, the cheapest with unlimited tanks."""
         scenario = with_start_losses_in_isp(scenario)
-        unlimited = cls(scenario, least_propellant(scenario))
+        unlimited = cls(scenario, solve_lower_bound(scenario))
         # With one tank, the cheapest plan is already the one that draws least from it.
         if len(supplies(scenario)) < 2 or unlimited.solution.exits_s() or not unlimited.overdrawn(scenario.duration_s):
             return unlimited
         try:
-            rationed = least_propellant(scenario, unlimited._tank_limits())
+            rationed = solve_lower_bound(scenario, unlimited._tank_limits())
         except SolverError:
             return unlimited  # The solver fails on the runaway drift that follows an empty tank.
         return unlimited if rationed.exits_s() else cls(scenario, rationed, is_rationed=True)

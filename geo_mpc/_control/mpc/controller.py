@@ -22,64 +22,74 @@ from geo_mpc.problem._actuators import Actuators
 from geo_mpc.problem._constraints import StateConstraint
 
 _logger = logging.getLogger("geo_mpc.planner")
-_logger.addHandler(logging.NullHandler())  # The verdict reports a failed check, so nothing is printed unasked.
+# The verdict already reports a failed check, so the logger prints nothing unless the user configures it.
+_logger.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
 class _Plan:
+    """One short-horizon plan, with what is needed to judge later whether it is still valid."""
+
     horizon: ShortHorizon
     schedule: Schedule
     burns: list[Burn]
     tightened_mps: Array
-    """The limits less the margins that these burns need, by constraint and node."""
+    """The constraint limits minus the margins that these burns need, by constraint and node."""
     violation_mps: float
-    """Beyond half of the margin for model error, before any limit was relaxed, summed over constraints and blocks."""
+    """The violation of the original limits, summed over constraints and blocks.
+
+    Only the part that exceeds half of the margin for model error is counted.
+    """
     solves: int
 
 
 class Mpc:
+    """The model predictive controller, which is called whenever there is a new estimate of the orbit."""
+
     def __init__(
         self,
         scenario: Scenario,
         constraints: Sequence[StateConstraint] | None = None,
         options: PlannerOptions = OPTIONS,
     ) -> None:
-        """`constraints` replace the scenario's."""
+        """If `constraints` are given, they replace those of the scenario."""
         self._scenario = scenario
         self._options = options
         self.manager = ReferenceManager(scenario, constraints, options)
         self._plan: _Plan | None = None
         self.forecasts: list[Forecast] | None = None
-        """If this is set to a list, each new plan adds its own forecast."""
+        """If the caller sets this to a list, each new plan appends its covariance forecast to it."""
 
     def plan(self, situation: Situation) -> Decision:
+        """Continue the last plan if it is still valid. Otherwise make a new plan, and check it."""
         now_s = situation.state.time_s
         opportunities = FiringOpportunities(self._scenario, situation.thrusters, now_s, self._options)
         review_s = opportunities.next_review_s()
         last = self._plan
         if last and not opportunities.are_rare() and _is_still_valid(last, situation, review_s):
-            to_come = [burn for burn in last.burns if burn.start_s >= now_s]
-            return Decision(to_come, min(review_s, last.horizon.timing.next_plan_s))
+            future_burns = [burn for burn in last.burns if burn.start_s >= now_s]
+            return Decision(future_burns, min(review_s, last.horizon.timing.next_plan_s))
 
         horizon = self.horizon(situation, opportunities)
         reference = self.manager.reference
         until_s = min(review_s, horizon.timing.next_plan_s)
-        by_rules_s = min(opportunities.timing().next_plan_s, until_s)
-        extra_days = [merge_spans([*days, (now_s, by_rules_s)]) for days in reference.burn_days]
-        # If errors have spoilt the last plan before its end, a trim burn is due, whatever the cycle says.
+        # Without the burn cycle, the flight rules alone would call for the next plan at this time.
+        uncycled_until_s = min(opportunities.timing().next_plan_s, until_s)
+        extra_days = [merge_spans([*days, (now_s, uncycled_until_s)]) for days in reference.burn_days]
+        # If errors have invalidated the last plan before its end, allow a trim burn outside the burn cycle.
         burn_days = extra_days if last and now_s < last.horizon.timing.next_plan_s else reference.burn_days
-        is_confined = reference.is_cycled or horizon.actuators.start_costs.any()
+        is_restricted = reference.is_cycled or horizon.actuators.start_costs.any()
         solves = 0
         for _ in range(self._options.max_checks):
-            plan = _searched(horizon, burn_days, horizon.actuators)
+            plan = _search_pulses(horizon, burn_days, horizon.actuators)
             solves += plan.solves
-            if plan.violation_mps and is_confined:
-                # The box comes before the burn cycle and the cost of starts.
-                until_s = by_rules_s
-                unconfined = _searched(horizon, extra_days, horizon.actuators.with_free_starts())
-                solves += unconfined.solves
-                if self._options.relaxation_ratio * unconfined.violation_mps < plan.violation_mps:
-                    plan = unconfined
+            if plan.violation_mps and is_restricted:
+                # The box matters more than the burn cycle and the cost of starts, so try again without them.
+                until_s = uncycled_until_s
+                unrestricted = _search_pulses(horizon, extra_days, horizon.actuators.with_free_starts())
+                solves += unrestricted.solves
+                if self._options.relaxation_ratio * unrestricted.violation_mps < plan.violation_mps:
+                    plan = unrestricted
             if not (failed := horizon.check(plan.schedule.states_mps, plan.burns, until_s)):
                 break
         self._plan = plan if np.isfinite(review_s) else None
@@ -90,6 +100,7 @@ class Mpc:
         return DiagnosedDecision(plan.burns, until_s, diagnostics)
 
     def horizon(self, situation: Situation, opportunities: FiringOpportunities, on_cycle: bool = True) -> ShortHorizon:
+        """Update the reference trajectory if necessary, and set up the short horizon that follows it."""
         scenario = self._scenario
         filter_state = situation._filter_state
         thrusters = filter_state.calibrated(scenario, situation.thrusters) if filter_state else situation.thrusters
@@ -99,7 +110,8 @@ class Mpc:
         if on_cycle and reference.is_cycled:
             timing = opportunities.timing(reference.burn_days)
         if self.manager.expires_s < timing.end_s:
-            # The cycle calls for a longer horizon, and that for a new reference with burn days of its own.
+            # The burn cycle has extended the horizon beyond the reference's expiry. A new reference is needed, and it
+            # may have different burn days.
             reference = self.manager.update(situation, actuators, timing.end_s)
             timing = opportunities.timing(reference.burn_days)
         # The horizon ends at a stage of the reference, where its costates are known.
@@ -108,7 +120,7 @@ class Mpc:
         return ShortHorizon(situation, actuators, reference, timing.within(float(end_s)))
 
 
-def _searched(horizon: ShortHorizon, burn_days: Sequence[Array], actuators: Actuators) -> _Plan:
+def _search_pulses(horizon: ShortHorizon, burn_days: Sequence[Array], actuators: Actuators) -> _Plan:
     problem = horizon.problem(burn_days, actuators)
     search = PulseSearch(problem, horizon.prediction, horizon.timetable, horizon.timing.control_end_s, horizon.options)
     schedule = search.best()
@@ -118,12 +130,12 @@ def _searched(horizon: ShortHorizon, burn_days: Sequence[Array], actuators: Actu
 
 
 def _is_still_valid(plan: _Plan, situation: Situation, until_s: float) -> bool:
-    """Whether a plan may be flown on, until a time, after a new estimate of the orbit."""
+    """Whether an existing plan may continue until `until_s`, given a new estimate of the orbit."""
     now_s = situation.state.time_s
     made = plan.horizon.situation
     if now_s >= plan.horizon.timing.next_plan_s or actuator_status(situation) != actuator_status(made):
         return False
-    # Each estimate calibrates the torque of the burns to come, and an old plan does not allow for that.
+    # Each estimate recalibrates the torque of future burns, and an old plan does not account for that.
     if plan.horizon.actuators.loads_wheels.any():
         return False
     known = {(burn.thruster, burn.start_s) for burn in (*made.burns, *plan.burns)}

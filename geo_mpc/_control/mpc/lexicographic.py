@@ -1,8 +1,10 @@
 """What a plan does when the constraints cannot all be satisfied.
 
-It first minimises the violation, in order of priority, and then minimises its cost within limits that are relaxed to
-admit that violation. A delta-v allowance is a hard limit in every stage. Thrust has
-little leverage on the next hours, or within one short window, so without it a few metres would justify large burns.
+The planner uses lexicographic optimisation. It first minimises the violation, in order of constraint priority. It then
+minimises the cost, within limits that are relaxed to admit that violation.
+
+A delta-v allowance is a hard limit in every stage. Thrust has little leverage on the next few hours, or within one
+short window, so without the allowance a few metres of violation would justify large burns.
 """
 
 from collections.abc import Callable
@@ -24,7 +26,7 @@ from geo_mpc.problem._problem import ControlProblem
 class Solved(Protocol):
     @property
     def violation_mps(self) -> Array:
-        """By constraint and block."""
+        """The violation of the limits, by constraint and block."""
 
 
 S = TypeVar("S", bound=Solved)
@@ -33,9 +35,10 @@ S = TypeVar("S", bound=Solved)
 def minimise_violation(
     problem: ControlProblem, first: S, solve: Callable[[ControlProblem], S], later_blocks: int, options: PlannerOptions
 ) -> tuple[ControlProblem, S]:
-    """The problem with its limits relaxed, and its solution. `first` is the solution of the problem as it stands.
+    """Relax the limits to admit the smallest violation, and return the relaxed problem with its solution.
 
-    A violation may begin a block earlier, and end `later_blocks` later, than it has to.
+    `first` is the solution of the original problem. The relaxed limits let a violation begin one block earlier, and end
+    `later_blocks` blocks later, than is strictly necessary.
     """
     weights = problem.limits.violation_weights
     priorities = np.array([constraint.priority for constraint in problem.rows.constraints])
@@ -50,16 +53,18 @@ def minimise_violation(
         if not solution.violation_mps[level].any():
             continue
         if lower.any():
+            # Ignore the constraints of lower priority while this level's violation is minimised.
             solution = solve_weighted(~lower)
         admitted_mps = options.relaxation_ratio * dilated(solution.violation_mps * level[:, None], 1, later_blocks)
         problem = replace(problem, limits=problem.limits.relaxed(admitted_mps))
-        # The settled limits stay soft, so that rounding cannot make them infeasible. They outweigh the rest tenfold.
+        # The limits already relaxed remain soft, so that rounding cannot make the problem infeasible. Their weight is
+        # ten times that of the lower priorities.
         solution = solve_weighted(np.where(lower, 0.1, 1.0))
     return problem, solution
 
 
 def dilated(values: Array, earlier: int, later: int) -> Array:
-    """Let each value in a row also stand for so many places before and after it, wherever it is the greatest."""
+    """A running maximum along each row, which extends each value `earlier` places back and `later` places forward."""
     padded = np.pad(values, ((0, 0), (later, earlier)))
     return np.lib.stride_tricks.sliding_window_view(padded, earlier + later + 1, axis=1).max(axis=2)
 
@@ -67,9 +72,12 @@ def dilated(values: Array, earlier: int, later: int) -> Array:
 def allowances(
     actuators: Actuators, spans_s: Array, expected_mps: Array, error_mps: Array, options: PlannerOptions
 ) -> list[Allowance]:
-    """The delta-v that a plan may use, given what each thruster is expected to use and an error of state to correct.
+    """The hard limits on the delta-v that a plan may use within `spans_s`.
 
-    North-south thrusters and the others have an allowance each, so that the large north-south budget cannot be
+    They are based on `expected_mps`, the delta-v that each thruster is expected to use, and on the delta-v needed to
+    correct the state error `error_mps`.
+
+    North-south thrusters and the others have separate allowances, so that the large north-south budget cannot be
     diverted to opposed east-west burns.
     """
     north_south = effective(actuators.thrusters, NORMAL)
@@ -77,7 +85,8 @@ def allowances(
     normal_mps = each_mps[STATE.inclination].sum()
     along_track_mps = (each_mps.sum() - normal_mps) / (abs(components(actuators.thrusters, TANGENTIAL)).max() or 1.0)
     normal_mps /= abs(components(actuators.thrusters, NORMAL)).max() or 1.0
-    # North-south delta-v is several times the rest and much more predictable, so it gets less room in proportion.
+    # North-south delta-v is several times larger than the rest and much more predictable, so its relative allowance is
+    # smaller.
     north_south_ratio = 1 + (options.allowance_ratio - 1) * options.in_plane_fraction
     groups = [(north_south, north_south_ratio, normal_mps), (~north_south, options.allowance_ratio, 0.0)]
     found = []

@@ -1,4 +1,4 @@
-"""How far inside its limits the planner aims: for model error, for the next plan, and for the stated errors."""
+"""The margins that the planner keeps from its limits: for model error, for the next plan, and for stated errors."""
 
 from dataclasses import dataclass
 
@@ -17,16 +17,16 @@ from geo_mpc.problem._problem import ConstraintRows
 
 @dataclass(frozen=True)
 class Margins:
-    """The arrays are by constraint and block."""
+    """The margins of one horizon. The arrays are indexed by constraint and block."""
 
     model_mps: Array
-    """For the error of the linear model."""
+    """The margin for the error of the linear model."""
     reserve_mps: Array
-    """Room for the next plan, or the user's own controller.margin."""
+    """The reserve that keeps the next plan from starting on the limit, or the user's own `controller.margin`."""
     weights: Array
     """The cost of giving up 1 m/s of the reserve."""
     errors: ChanceConstraint | None
-    """For navigation errors, execution errors and missed burns. It depends on the burns that are chosen."""
+    """The margin for navigation errors, execution errors and missed burns. It depends on the burns chosen."""
 
 
 def margins(
@@ -49,14 +49,15 @@ def margins(
         # Thrust can do little about the first block.
         return Margins(model_mps, scenario.controller.margin * radius_mps * (blocks.first_nodes > 0), weights, None)
 
-    # No plan follows the mission's last day, so the latitude may end at its limit.
+    # No plan follows the mission's last day, so no reserve is needed there and the latitude may end at its limit.
     ends_s = rows.nodes_s[blocks.last_nodes]
     is_followed = (ends_s >= next_plan_s) & (ends_s < scenario.duration_s - DAY_S)
     reserve_mps = np.minimum(options.reserve_fraction * radius_mps, options.max_reserve_mps) * is_followed
     if analysis is None:
         return Margins(model_mps, reserve_mps, weights, None)
-    # The longitude has one chance to leave in each open-loop span, however many blocks are near the limit in it. So
-    # those blocks, about a quarter of the span, share the weight. Otherwise a long span would justify any thrust.
+    # Each open-loop span is one opportunity for the longitude to leave the box, however many of its blocks are near the
+    # limit. Those blocks, about a quarter of the span, therefore share one weight. Otherwise a long span would justify
+    # any amount of thrust.
     block_s = (rows.nodes_s[-1] - rows.nodes_s[0]) / len(blocks)
     east_west = [constraint.axis == EAST_WEST for constraint in rows.constraints]
     weights /= np.maximum(analysis.longest_s / 4 / block_s * east_west, 1.0)[:, None]
@@ -71,24 +72,26 @@ def _chance_constraint(
     sigmas = analysis.sigmas[:, None] * blocks.largest(rows.applies)
     spans = analysis.uncorrected_burns(blocks)
 
-    # Missed burns count as an error of gain, so large that z σ is the part of the thrust that may be missed. A miss
-    # that would carry the satellite out from the very centre gets no margin, because no margin would help.
-    whole = actuators.directions[:, :, None] * actuators.directions[:, None]
+    # Missed burns are modelled as an error of gain, sized so that z σ equals the fraction of the thrust that may be
+    # missed. A miss that would carry the satellite out of the box even from its centre gets no margin, because no
+    # margin would help.
+    unit_gain_covariances = actuators.directions[:, :, None] * actuators.directions[:, None]
     lost_mps = BurnErrors(
-        spans, *analysis.burn_deviations(blocks.last_nodes, actuators.thrusters, whole)
+        spans, *analysis.burn_deviations(blocks.last_nodes, actuators.thrusters, unit_gain_covariances)
     ).deviations_mps(expected)
     effects = (np.linalg.norm(lost_mps, axis=-1) / blocks.smallest(rows.radius_mps) * (sigmas > 0)).max(axis=1) + 1e-9
     missed = missed_fraction(analysis, actuators.thrusters)
     missed = np.minimum(missed, options.max_margin_fraction / effects) * (missed * effects < 1)
     covariances = analysis.thrust_covariances(blocks.first_nodes, actuators.thrusters)
-    covariances += np.multiply.outer((missed / analysis.sigmas) ** 2, whole)[:, None]
+    covariances += np.multiply.outer((missed / analysis.sigmas) ** 2, unit_gain_covariances)[:, None]
     execution = BurnErrors(spans, *analysis.burn_deviations(blocks.last_nodes, actuators.thrusters, covariances))
 
     committed_mps = np.linalg.norm(execution.deviations_mps(actuators.impulses(analysis.committed)), axis=-1)
     known_mps = np.hypot(analysis.navigation_mps(blocks), committed_mps)
     margin_mps = sigmas * np.hypot(known_mps, np.linalg.norm(execution.deviations_mps(expected), axis=-1))
 
-    # Probability depends on the slack over σ, so 1 m/s weighs more where σ is smaller, by up to the ratio of the parts.
+    # The exit probability depends on the slack divided by σ. So 1 m/s of slack gets a higher weight where σ is smaller,
+    # by a factor of at most the last but one of the risk ratios.
     ratios = np.array(options.risk_ratios)
     narrowness = np.clip(margin_mps.max(axis=1, keepdims=True) / np.maximum(margin_mps, 1e-9), 1.0, ratios[-2])
     parts_mps = np.tile(margin_mps / len(ratios), (len(ratios) - 1, 1, 1))

@@ -1,1 +1,1 @@
-"""The long-horizon problem, whose solution is the reference trajectory, the bound, or an estimate of cost."""
+"""The long-horizon problem, which gives the reference trajectory, the lower bound and estimates of cost."""

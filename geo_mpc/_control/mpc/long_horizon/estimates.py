@@ -1,4 +1,4 @@
-"""The long-horizon problem as an estimator of cost. Nothing here is flown."""
+"""Estimates of cost from the long-horizon problem. None of these solutions is flown."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,10 +18,10 @@ from geo_mpc.problem._limits import Allowance
 _BOUND = Resolution(HOUR_S / 2, HOUR_S / 2, 2 * HOUR_S, gap=1e-5, finest=1, optimistic=True)
 
 
-def least_propellant(scenario: Scenario, allowances: Sequence[Allowance] = ()) -> RelaxedSolution:
-    """The bound: the whole mission at once, with no margins, and with failures known ahead."""
+def solve_lower_bound(scenario: Scenario, allowances: Sequence[Allowance] = ()) -> RelaxedSolution:
+    """Solve for the lower bound on propellant: the whole mission, with no margins and failures known in advance."""
     start = replace(InitialCondition.of(scenario), committed=())
-    actuators = _least_fuel(scenario, start)
+    actuators = _fuel_optimal_actuators(scenario, start)
     horizon = LongHorizon(start, scenario.duration_s, state_constraints(scenario), actuators, _BOUND)
     return horizon.solve_about_itself(
         lambda linear: linear.solve(replace(linear.problem(with_margins=False), allowances=allowances))
@@ -34,7 +34,7 @@ def relaxed_solution(
     end_s: float,
     constraints: Sequence[StateConstraint] | None = None,
 ) -> RelaxedSolution:
-    """The least propellant that keeps the planner's margins where it can, with failures known ahead."""
+    """Minimise propellant while keeping the planner's margins where possible. Failures are known in advance."""
 
     def solve(linear: LongHorizon) -> RelaxedSolution:
         draft = linear.solve(linear.problem())
@@ -44,17 +44,17 @@ def relaxed_solution(
         return draft if errors.forecast() else errors.solve(draft.problem.intervals)[0]
 
     mission = scenario.mission.model_copy(update={"days": max(scenario.mission.days, end_s / DAY_S)})
-    actuators = _least_fuel(replace(scenario, mission=mission), start)
+    actuators = _fuel_optimal_actuators(replace(scenario, mission=mission), start)
     return LongHorizon(start, end_s, constraints or state_constraints(scenario), actuators).solve_about_itself(solve)
 
 
 def propellant_kg(scenario: Scenario, mass_kg: float, spent_mps: float) -> float:
-    """The rocket equation, for m/s of the most efficient thruster."""
+    """The propellant for a delta-v that is stated in m/s of the most efficient thruster, by the rocket equation."""
     return float(-mass_kg * np.expm1(-spent_mps / max(thruster.exhaust_mps for thruster in scenario.thrusters)))
 
 
 def by_thruster_kg(solution: RelaxedSolution, mass_kg: float, start_s: float, end_s: float) -> dict[str, float]:
-    """The propellant of each of a solution's thrusters between two times, from the mass at the first."""
+    """The propellant that each thruster uses between two times, where `mass_kg` is the mass at `start_s`."""
     actuators = solution.problem.actuators
     spent_mps = solution.by_thruster_mps(start_s, end_s) * actuators.propellant_weights
     kg_per_mps = propellant_kg(actuators.scenario, mass_kg, spent_mps.sum()) / (spent_mps.sum() or 1.0)
@@ -63,6 +63,6 @@ def by_thruster_kg(solution: RelaxedSolution, mass_kg: float, start_s: float, en
     }
 
 
-def _least_fuel(scenario: Scenario, start: InitialCondition) -> Actuators:
+def _fuel_optimal_actuators(scenario: Scenario, start: InitialCondition) -> Actuators:
     tuning = scenario.controller.model_copy(update={"objective": "fuel", "model": "equinoctial"})
     return Actuators(replace(scenario, controller=tuning), scenario.thrusters, start.mass_kg)

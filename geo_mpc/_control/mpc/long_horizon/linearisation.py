@@ -1,4 +1,4 @@
-"""The path that the long-horizon problem is linearised about."""
+"""The trajectory about which the long-horizon problem is linearised."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,8 @@ from geo_mpc.models._response import DRIFT_RADPS
 from geo_mpc.problem._constraints import NORTH_SOUTH, StateConstraint
 from geo_mpc.problem._initial_condition import InitialCondition
 
-_DAILY_TERMS_RAD = np.radians(0.002)  # What the Sun and the Moon add to the longitude within a day.
+# This is the amplitude that the Sun and the Moon add to the daily motion in longitude.
+_DAILY_TERMS_RAD = np.radians(0.002)
 
 
 def first_guess(
@@ -29,11 +30,14 @@ def first_guess(
     thrusters: Sequence[Thruster],
     options: PlannerOptions = OPTIONS,
 ) -> StatePath:
-    """A circular orbit at the station, or on the way to it, in the plane that the satellite will drift through."""
+    """The initial guess of the trajectory: a circular orbit at the station, or on the way to it.
+
+    Its plane follows the natural drift of the inclination, up to any limit that the thrusters can hold.
+    """
     times_s, inclination = _inclination_guess(scenario, start, end_s, constraints, thrusters, options)
     away_rad = start.offsets[STATE.mean_longitude]
     away_rad *= abs(away_rad) > near_longitude_rad(scenario, options)
-    # A move follows Ingraham's (2013) phasing orbit, whose mean drift is steady.
+    # A relocation follows Ingraham's (2013) phasing orbit, whose mean drift rate is constant.
     arrival_s = min((c.spans_s()[0, 0] for c in constraints if c.is_on_longitude), default=-np.inf)
     drift_radps = -away_rad / (arrival_s - start.time_s) if arrival_s > start.time_s else 0.0
 
@@ -69,18 +73,21 @@ def _inclination_guess(
 
 
 def near_longitude_rad(scenario: Scenario, options: PlannerOptions) -> float:
-    """How far the longitude may be from the linearisation. Within a wide box, the station is as good a guess as any."""
+    """The largest trusted deviation of the longitude from the linearisation.
+
+    It grows with the box, because within a wide box the station is as good a guess as any.
+    """
     return float(
         np.clip(1.2 * scenario.station.half_widths_rad[0], 2 * options.linear_range, 12 * options.linear_range)
     )
 
 
 def is_near(scenario: Scenario, times_s: Array, deviations: Array, options: PlannerOptions) -> bool:
-    """Whether a solution that deviates so much from the path of its linearisation can be trusted."""
-    # An error in the orbit's plane matters only until the reference is next solved.
+    """Whether a solution with these deviations from the trajectory of its linearisation can be trusted."""
+    # An error within the orbital plane matters only until the reference is next solved.
     soon = times_s < times_s[0] + options.short_lookahead_s / 2
-    # Kepler's third law to second order:  δλ' = n (-1.5 δa + 15/8 δa²). The Earth's oblateness alone puts δa at 5e-5,
-    # so the smallest boxes are judged as a narrow one would be.
+    # Kepler's third law to second order is  δλ' = n (-1.5 δa + 15/8 δa²). The Earth's oblateness alone gives δa = 5e-5,
+    # so the smallest boxes are given the tolerance of a box at the threshold of narrowness.
     second_order_radps = 15 / 8 * EARTH_RATE_RADPS * deviations[soon, STATE.semi_major_axis] ** 2
     half_width_rad = max(scenario.station.half_widths_rad[0], options.narrow_mps / GEO_SPEED_MPS)
     return bool(
@@ -99,9 +106,10 @@ def fits_figure_of_eight(scenario: Scenario, inclination: Array) -> Array:
 
 
 def unavoidable_figure_of_eight_rad(scenario: Scenario, inclination: Array, thrusters: Sequence[Thruster]) -> Array:
-    """What is added to the box along a path where the figure of eight cannot fit, so that its centre is kept.
+    """The widening of the box where the figure of eight cannot fit, so that only its centre is controlled.
 
-    Thrust could cancel the figure itself only at tens of m/s a day. One that fits now can be kept so by steering.
+    Cancelling the figure itself would take tens of m/s a day. If it fits at the start and the thrusters control the
+    inclination, they can keep it small enough, so the box is not widened.
     """
     fits = fits_figure_of_eight(scenario, inclination)
     return figure_of_eight_rad(inclination) * ~(fits | (fits[0] and controls_inclination(thrusters)))

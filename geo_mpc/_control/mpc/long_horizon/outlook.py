@@ -1,4 +1,4 @@
-"""What lies beyond the end of a plan, or of a run that was cut short."""
+"""The outlook: a forecast of the mission beyond the end of a plan, or of a run that was cut short."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +20,8 @@ from geo_mpc.problem._actuators import Actuators
 from geo_mpc.problem._constraints import ONE_EPISODE_S, StateConstraint, state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
 
-_LOOKAHEAD_S = Tuning().lookahead_days * DAY_S  # The default serves, whatever the controller itself looks ahead.
+# The outlook always uses the default look-ahead, whatever the controller's own setting is.
+_LOOKAHEAD_S = Tuning().lookahead_days * DAY_S
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Loss:
     time_s: float
     constraint: StateConstraint
     positive: bool
-    """Whether a single signal leaves on its positive side."""
+    """Whether a constraint on a single signal is violated on its positive side."""
     offsets: Array
     empty_tank: str
     """The name of the propellant that runs out first, if that is the cause."""
@@ -38,9 +39,10 @@ class Loss:
 
 @dataclass(frozen=True)
 class Outlook:
+    """The delta-v and propellant for the remainder of the mission, and the first unavoidable violation."""
+
     delta_v_mps: float
     propellant_kg: float
-    """For the rest of the mission."""
     loss: Loss | None
 
 
@@ -50,24 +52,28 @@ def look_ahead(
     left_kg: Mapping[Supply, float],
     manager: ReferenceManager | None = None,
 ) -> Outlook:
-    """From the controller's own reference if that still serves, and else from a new one.
+    """Forecast the remainder of the mission, from the controller's reference if usable, or else from a new one.
 
-    Like the controller, it learns of each failure only when that comes.
+    Like the controller, the forecast learns of each failure only when it occurs. It calls itself again from each
+    failure, and from each time at which one of several tanks runs out.
     """
     now_s = start.time_s
     if empty := [tank for tank, kg in left_kg.items() if kg <= tank.empty_kg and len(left_kg) > 1]:
-        return _without(empty[0], scenario, start, left_kg)
+        return _outlook_without_tank(empty[0], scenario, start, left_kg)
     until_s = min([scenario.duration_s, *(f.time_s for f in scenario.failures if f.time_s > now_s)])
     known = replace(scenario, failures=tuple(f for f in scenario.failures if f.time_s <= now_s))
-    reference = manager.reference if manager and _still_serves(known, start, manager) else _new_reference(known, start)
+    reference = (
+        manager.reference if manager and _has_usable_reference(known, start, manager) else _new_reference(known, start)
+    )
     solution = reference.solution
 
     sample_end_s = reference.end_s
     if reference.end_s < scenario.duration_s:
-        # The sample leaves out the last months, in which the reference coasts to the edge of the box.
+        # The cost is extrapolated from a sample of the reference. The sample leaves out the last months, in which the
+        # reference coasts to the edge of the box.
         sample_end_s = now_s + (1 + solution.options.used_fraction) / 2 * (reference.end_s - now_s)
     sample_end_s = min(sample_end_s, until_s)
-    # While there is another tank to carry on with, a tank that runs out is like a failure of its thrusters.
+    # If another tank remains, an empty tank is treated as a failure of the thrusters that it feeds.
     several_kg = left_kg if len(left_kg) > 1 else {}
     empties_s = {tank: _empty_s(solution, start, sample_end_s, tank, kg) for tank, kg in several_kg.items()}
     until_s = min([until_s, *empties_s.values()])
@@ -80,7 +86,7 @@ def look_ahead(
 
     only_tank_kg = max(*left_kg.values(), 0.0) if len(left_kg) == 1 else np.inf
     losses = _losses(solution, now_s, empty_tank="")
-    if drifting := _drifting_when_dry(scenario, solution, start, only_tank_kg):
+    if drifting := _drift_after_depletion(scenario, solution, start, only_tank_kg):
         losses += _losses(drifting, now_s, empty_tank=next(iter(left_kg)).name or "propellant")
     first = min(losses, key=lambda loss: loss.time_s, default=None)
     if until_s == scenario.duration_s or (first and first.time_s <= until_s):
@@ -92,12 +98,12 @@ def look_ahead(
         tank: 0.0 if empties_s.get(tank) == until_s else kg - scale * tank.drawn_kg(sample_kg)
         for tank, kg in left_kg.items()
     }
-    rest = look_ahead(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg), left_kg)
-    return Outlook(delta_v_mps + rest.delta_v_mps, used_kg + rest.propellant_kg, rest.loss)
+    remainder = look_ahead(scenario, InitialCondition(until_s, offsets, start.mass_kg - used_kg), left_kg)
+    return Outlook(delta_v_mps + remainder.delta_v_mps, used_kg + remainder.propellant_kg, remainder.loss)
 
 
 def _empty_s(solution: RelaxedSolution, start: InitialCondition, end_s: float, tank: Supply, left_kg: float) -> float:
-    """The day on which a solution empties a tank. After `end_s` it is taken to go on at its mean rate."""
+    """The time at which a solution empties a tank. Consumption beyond `end_s` is extrapolated at the mean rate."""
     days_s = grid_between(start.time_s, end_s, DAY_S)[1:]
     used_kg = np.array([tank.drawn_kg(by_thruster_kg(solution, start.mass_kg, start.time_s, t_s)) for t_s in days_s])
     if used_kg[-1] > left_kg:
@@ -105,8 +111,10 @@ def _empty_s(solution: RelaxedSolution, start: InitialCondition, end_s: float, t
     return start.time_s + (end_s - start.time_s) * left_kg / used_kg[-1] if used_kg[-1] else np.inf
 
 
-def _without(empty: Supply, scenario: Scenario, start: InitialCondition, left_kg: Mapping[Supply, float]) -> Outlook:
-    """The outlook with the thrusters of an empty tank lost. Any loss of the box is put down to that tank."""
+def _outlook_without_tank(
+    empty: Supply, scenario: Scenario, start: InitialCondition, left_kg: Mapping[Supply, float]
+) -> Outlook:
+    """The outlook without the thrusters of an empty tank. Any loss of the box is attributed to that tank."""
     day = np.floor(start.time_s) / DAY_S
     lost = tuple(Failure(thruster=name, day=day) for name in empty.thrusters)
     others_kg = {tank: kg for tank, kg in left_kg.items() if tank != empty}
@@ -116,7 +124,7 @@ def _without(empty: Supply, scenario: Scenario, start: InitialCondition, left_kg
     return replace(outlook, loss=replace(outlook.loss, empty_tank=empty.name))
 
 
-def _still_serves(scenario: Scenario, start: InitialCondition, manager: ReferenceManager) -> bool:
+def _has_usable_reference(scenario: Scenario, start: InitialCondition, manager: ReferenceManager) -> bool:
     if (reference := getattr(manager, "reference", None)) is None or scenario.controller.objective != "fuel":
         return False
     solved_s = reference.solution.nodes_s[0]
@@ -135,7 +143,7 @@ def _new_reference(scenario: Scenario, start: InitialCondition) -> Reference:
 
 
 def _losses(solution: RelaxedSolution, now_s: float, empty_tank: str) -> list[Loss]:
-    """When each constraint is next violated. A satellite that is outside, but on its way back, has not lost it."""
+    """The next violation of each constraint. An excursion from which the satellite is returning does not count."""
     rows = solution.problem.rows
     nodes_s = rows.nodes_s
     deviations_mps = rows.deviations_mps(solution.states_mps)
@@ -155,10 +163,10 @@ def _losses(solution: RelaxedSolution, now_s: float, empty_tank: str) -> list[Lo
     return losses
 
 
-def _drifting_when_dry(
+def _drift_after_depletion(
     scenario: Scenario, solution: RelaxedSolution, start: InitialCondition, left_kg: float
 ) -> RelaxedSolution | None:
-    """The solution followed until the tank is empty, if it ever is, and free drift after."""
+    """The solution until the tank is empty, followed by free drift. It is None if the propellant suffices."""
     if propellant_kg(scenario, start.mass_kg, solution.spent_mps(start.time_s)) <= left_kg:
         return None
     days_s = grid_between(start.time_s, solution.nodes_s[-1], DAY_S)

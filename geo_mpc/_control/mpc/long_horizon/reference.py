@@ -1,4 +1,4 @@
-"""The reference trajectory: a path over the months ahead, which the short horizon follows, and its costates."""
+"""The reference trajectory for the months ahead, which the short horizon follows, and its costates."""
 
 import logging
 from collections.abc import Sequence
@@ -34,9 +34,9 @@ class Reference:
     burn_days: Sequence[Array]
     period_days: int
     kept_margin: Array
-    """By constraint and day: the part of the margin for errors that the allowance can keep."""
+    """The fraction of the margin for errors that the allowance can keep, by constraint and day."""
     forecast: Forecast | None
-    """The covariance analysis about it, if the stated errors are so small that it did not have to allow for them."""
+    """The covariance analysis about the reference, if the errors are too small to have changed the solution."""
     is_narrow: bool
     """Whether motion within a day decides the cost."""
 
@@ -50,12 +50,12 @@ class Reference:
 
     @property
     def runaway(self) -> bool:
-        """Whether it ends further outside a box than that box is wide."""
+        """Whether the reference ends outside a limit by more than the full width of its box."""
         last_day = self.solution.nodes_s > self.end_s - DAY_S
         return bool((self.solution.outside_mps() > 2 * self.solution.problem.rows.radius_mps)[:, last_day].any())
 
     def relaxation_at(self, times_s: Array) -> Array:
-        """By constraint: how far the limit was moved out because nothing could keep it."""
+        """The amount by which each constraint's limit was relaxed at these times, because it could not be met."""
         problem = self.solution.problem
         return interpolate_rows(times_s, problem.nodes_s, (problem.limits.limit_mps - problem.rows.radius_mps).T).T
 
@@ -75,18 +75,22 @@ def plan_reference(
     inherited: Sequence[Allowance] = (),
     options: PlannerOptions = OPTIONS,
 ) -> Reference:
-    """It reaches to `needed_s` at least. A cycle of `period_days` is kept if it holds the box."""
+    """Solve for a reference that extends at least to `needed_s`.
+
+    A burn cycle of `period_days` is kept if it holds the box. `inherited` holds the allowances that are derived from
+    the previous reference.
+    """
     mission_end_s = actuators.scenario.duration_s
     short_s = options.short_lookahead_s
 
-    def over(span_s: float) -> Reference:
+    def solve_over(span_s: float) -> Reference:
         end_s = min(max(needed_s, (start.time_s + span_s) // USUAL.stage_s * USUAL.stage_s), mission_end_s)
         found: list[Reference] = []
 
         def solve(horizon: LongHorizon) -> RelaxedSolution:
             horizon.rescales = span_s <= short_s
             first_days = found[-1].period_days if found else period_days
-            found.append(_solved(horizon, filter_state, first_days, inherited))
+            found.append(_solve_in_order(horizon, filter_state, first_days, inherited))
             return found[-1].solution
 
         solution = LongHorizon(start, end_s, constraints, actuators, options=options).solve_about_itself(solve)
@@ -98,27 +102,29 @@ def plan_reference(
         return found[-1]
 
     if min(lookahead_s, mission_end_s - start.time_s) <= short_s:
-        return over(min(lookahead_s, short_s))
-    first_look = None if _is_controllable(actuators, constraints) else over(short_s)
-    if first_look and first_look.runaway:
-        return first_look
+        return solve_over(min(lookahead_s, short_s))
+    # If the thrusters cannot control the orbit, solve a short horizon first, because a long runaway drift is slow to
+    # solve and may make the solver fail.
+    short_reference = None if _is_controllable(actuators, constraints) else solve_over(short_s)
+    if short_reference and short_reference.runaway:
+        return short_reference
     try:
-        return over(lookahead_s)
+        return solve_over(lookahead_s)
     except SolverError:
-        return first_look or over(short_s)
+        return short_reference or solve_over(short_s)
 
 
-def _solved(
+def _solve_in_order(
     horizon: LongHorizon, filter_state: FilterState | None, period_days: int | None, inherited: Sequence[Allowance]
 ) -> Reference:
-    """One linearisation, in lexicographic order: the limits, then the margin for errors, then the cost."""
+    """Solve one linearisation in lexicographic order: the limits, then the margin for errors, then the cost."""
     scenario = horizon.scenario
     cycle = Cycle(horizon)
     searches = period_days is None
     period_days = min(period_days or cycle.usual_days, cycle.periods_days[-1])
     solution = horizon.solve(replace(horizon.problem(cycle.burn_days(period_days)), allowances=inherited))
     if solution.violation_mps.any():
-        solution = _with_least_violation(horizon, cycle, solution)
+        solution = _with_min_violation(horizon, cycle, solution)
         searches = True
 
     errors = None
@@ -136,8 +142,11 @@ def _solved(
     return Reference(solution, burn_days, period_days, kept_margin, forecast, horizon.resolution is FINE)
 
 
-def _with_least_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedSolution) -> RelaxedSolution:
-    """The cycle is the planner's own restriction, so it is lifted before any limit is relaxed."""
+def _with_min_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedSolution) -> RelaxedSolution:
+    """Minimise the violation.
+
+    The burn cycle is the planner's own restriction, so it is lifted before any limit is relaxed.
+    """
     every_day = cycle.intervals(1)
     if every_day.key != solution.problem.intervals.key:
         solution = horizon.solve(replace(solution.problem, intervals=every_day))
@@ -161,7 +170,10 @@ def _with_least_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedS
 
 
 def _ordinary_allowances(horizon: LongHorizon, outside: Array) -> list[Allowance]:
-    """For the days on which constraints are violated: what station keeping ordinarily takes, and a direct return."""
+    """The allowances for the days on which a constraint is violated.
+
+    They cover ordinary station keeping and a direct return to the box.
+    """
     options = horizon.options
     starts_s = horizon.start.time_s + DAY_S * np.flatnonzero(outside.any(axis=0))
     spans_s = merge_spans(np.column_stack([starts_s, starts_s + DAY_S]))

@@ -1,6 +1,6 @@
 """The long-horizon problem: months at once, with throttling allowed and no minimum on-times or start counts.
 
-The reference trajectory, the bound, the budget and a move's trade all solve this one problem.
+The reference trajectory, the lower bound, the budget and the trade study of a relocation all solve this one problem.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,19 +41,20 @@ class Resolution:
     gap: float = 5e-4
     """The solver's relative duality gap."""
     finest: int = 3
-    """The most pieces that a step is cut in, for a thruster that is seldom open."""
+    """The largest number of pieces into which a step is divided, for a thruster that may seldom fire."""
     optimistic: bool = False
-    """For a lower bound: only the umbra closes a thruster, and its daily duty is unlimited."""
+    """Whether this is for a lower bound, in which only the umbra counts as eclipse and daily duty is unlimited."""
 
 
-# Half an orbit is 12.38 fine steps or 5.38 usual ones, so the intervals meet the two nodes in a golden-ratio sequence.
-# With nearly a whole number, one node would be favoured for days on end, and the solution would wander to exploit it.
+# Half an orbit is 12.38 fine steps or 5.38 usual ones, so the intervals sample the orbit's ascending and descending
+# nodes in a golden-ratio sequence. With nearly a whole number of steps, one of the two would be favoured for days on
+# end, and the solution would wander to exploit that.
 FINE = Resolution(3480.0, 3480.0, 3 * 3480.0)
 USUAL = Resolution(8000.0, 8000.0, 4 * 8000.0, finest=5)
 
 
 class LongHorizon:
-    """The problem, linearised over one span. It knows of the scenario's failures ahead, if it has any."""
+    """The long-horizon problem, linearised over one span. It knows in advance of any failures in its scenario."""
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class LongHorizon:
         self._needs_duty = False
 
     def problem(self, burn_days: Sequence[Array] | None = None, with_margins: bool = True) -> ControlProblem:
-        """`burn_days` confine each thruster further than the rules do."""
+        """Build the control problem. `burn_days` restrict each thruster further than the flight rules do."""
         start = self.start
         scenario = self.scenario
         committed_thrust = remaining_inputs(scenario, start.committed, scenario.thrusters, start.time_s, start.mass_kg)
@@ -104,11 +105,16 @@ class LongHorizon:
         )
 
     def solve(self, problem: ControlProblem) -> RelaxedSolution:
-        """The duty rows and the chance constraint's planes slow the solver, so they are added only if violated."""
+        """Solve a problem.
+
+        The duty rows and the tangent planes of the chance constraint slow the solver, so they are added only if a
+        solution violates them.
+        """
         stages_s = self._stages_s(problem.intervals)
-        # A smaller violation is within the error of the linear model, so it is not known to be one.
+        # A smaller violation is within the error of the linear model, so it may not be real.
         tolerance_mps = self.options.model_margin_fraction * self.blocks.smallest(self.rows.radius_mps)
-        for _ in range(2):  # One round of new rows leaves less error than the short horizon makes up.
+        # One round of added rows is enough, because the short horizon can correct the error that remains.
+        for _ in range(2):
             form = SparseForm(problem, stages_s, self._needs_duty)
             found = solve_sparse(form.programme, self.resolution.gap, self.scenario.controller.solver, self.rescales)
             violation_mps = form.violation_mps(found)
@@ -130,7 +136,7 @@ class LongHorizon:
         return solution
 
     def solve_about_itself(self, solve: Callable[["LongHorizon"], RelaxedSolution]) -> RelaxedSolution:
-        """Successive linearisation: solve, and solve again about the solution, until the two are near."""
+        """Solve, and linearise again about the solution, until the solution is near its linearisation."""
         horizon = self
         solution = solve(horizon)
         for _ in range(self.options.max_linearisations - 1):
@@ -160,11 +166,13 @@ class LongHorizon:
         own = margins(rows, self.blocks, self.actuators, options)
         margin_mps = own.model_mps + own.reserve_mps
         room_mps = self.blocks.smallest(rows.radius_mps) - margin_mps
-        # A daily oscillation may peak between two nodes. Latitude is spared, as the next burn corrects it for nothing.
+        # A daily oscillation may peak between two nodes, which needs a margin. The latitude is exempt, because the next
+        # burn corrects it at no extra cost.
         oscillates = ~np.isin(signals, ["latitude", "node_longitude", "daily_mean_longitude"])
         oscillates &= [[constraint.axis != INTEGRAL] for constraint in rows.constraints]
         between_mps = oscillates * room_mps * (1 - np.cos(EARTH_RATE_RADPS * self.resolution.node_s / 2))
-        # Daily north-south burns steer the longitude almost for nothing, so many plans then cost the same.
+        # Daily north-south burns steer the longitude at almost no cost, so many plans then cost the same. A lightly
+        # weighted margin selects one near the centre of the box.
         is_daily = any(thruster.electric and not thruster.throttle for thruster in self.actuators.thrusters)
         is_centred = is_daily and any(constraint.axis == NORTH_SOUTH for constraint in rows.constraints)
         centring_mps = is_centred * is_longitude * options.centring_fraction * (room_mps - between_mps)
@@ -178,7 +186,7 @@ class LongHorizon:
         )
 
     def _add_tangents(self, solution: RelaxedSolution, modelled_mps: Array) -> bool:
-        """Add planes where a solution needs clearly more margin than the programme saw, and has no room for it."""
+        """Add tangent planes where the programme clearly underestimated a margin for which there is no room."""
         if (chance := solution.problem.chance) is None:
             return False
         is_short = solution.shortfall_mps(modelled_mps) > 0
@@ -198,6 +206,7 @@ class LongHorizon:
         )
 
     def intervals(self, burn_days: Sequence[Array] | None) -> ControlIntervals:
+        """The control intervals in which each thruster may fire, with its thrust reduced by any failure."""
         failures = self.scenario.failures
         edges_s = np.clip([(f.time_s, f.end_s) for f in failures], self.start.time_s, self.end_s)
         grid_s = np.union1d(self._grid_s(self.resolution.interval_s), edges_s)
@@ -208,8 +217,8 @@ class LongHorizon:
         fractions = 1.0 * (intervals.centre_s > releases_s[intervals.thruster])
         for failure in failures:
             during = (intervals.centre_s > failure.time_s) & (intervals.centre_s < failure.end_s)
-            struck = during & (names == failure.thruster)
-            fractions[struck] = np.minimum(fractions[struck], failure.thrust_fraction)
+            affected = during & (names == failure.thruster)
+            fractions[affected] = np.minimum(fractions[affected], failure.thrust_fraction)
         intervals = replace(intervals, acceleration_mps2=fractions * intervals.acceleration_mps2)
         return self.actuators.fanned(
             intervals[fractions > 0], 0.0 if self.resolution.optimistic else self.options.wheel_fill_s

@@ -16,23 +16,24 @@ from geo_mpc.problem._firing_rows import duty_rows
 from geo_mpc.problem._limits import Allowance
 from geo_mpc.problem._problem import ControlProblem
 
-_DUTY_TOLERANCE = 0.05  # The short horizon can move this part of a day's firing to the next day.
+# The short horizon can move this fraction of a day's firing time to the next day.
+_DUTY_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
 class RelaxedSolution:
     problem: ControlProblem
     delta_v_mps: Array
-    """By control interval."""
+    """The delta-v in each control interval."""
     impulses: Impulses
     states_mps: Array
-    """By node."""
+    """The state at each node."""
     stages_s: Array
     costates: Array
-    """By stage: how the cost still to come changes with each state."""
+    """The gradient of the cost-to-go with respect to the state, at each stage."""
     cost: float
     violation_mps: Array
-    """By constraint and block: how far it is beyond the problem's limits, which may have been relaxed."""
+    """The violation of the problem's limits, which may already be relaxed, by constraint and block."""
     options: PlannerOptions
 
     @property
@@ -46,32 +47,33 @@ class RelaxedSolution:
         return interpolate_rows(np.array([time_s]), self.stages_s, self.costates)[0]
 
     def error_mps(self, time_s: float, offsets: Array) -> Array:
-        """How far a state is from this solution. If only the orbit is given, the further states have no error."""
+        """The deviation of a state from this solution. If only the orbit is given, the other states have none."""
         planned = self.path(np.array([time_s]))[0]
         return GEO_SPEED_MPS * (np.append(offsets, planned[len(offsets) :]) - planned)
 
     def outside_mps(self) -> Array:
-        """How far outside each constraint it is at each node."""
+        """The distance by which the solution is outside each constraint's original limit, at each node."""
         rows = self.problem.rows
         limits = self.problem.limits
-        # The programme sees a circle as a polygon, whose corners are no violation.
-        paid_mps = limits.limit_mps + limits.blocks.by_node(self.violation_mps)
-        outside_mps = np.minimum(rows.distances_mps(self.states_mps), paid_mps) - rows.radius_mps
+        # The programme approximates a circle by a polygon, so a point in one of its corners is not a violation.
+        admitted_mps = limits.limit_mps + limits.blocks.by_node(self.violation_mps)
+        outside_mps = np.minimum(rows.distances_mps(self.states_mps), admitted_mps) - rows.radius_mps
         return outside_mps * (outside_mps > self.options.model_margin_fraction * rows.radius_mps)
 
     def exhausts(self, allowances: Sequence[Allowance]) -> bool:
-        """Whether it uses all of any of these, to the solver's tolerance."""
+        """Whether the solution uses the whole of any of these allowances, to within the solver's tolerance."""
         return any(each.used_mps(self.impulses) > 0.999 * each.limit_mps for each in allowances)
 
     def clearance_mps(self) -> Array:
-        """By constraint and block: how far it stays inside the limit."""
+        """The distance by which the solution stays inside the limit, by constraint and block."""
         limits = self.problem.limits
         return limits.blocks.smallest(limits.limit_mps - self.problem.rows.distances_mps(self.states_mps))
 
     def shortfall_mps(self, modelled_mps: Array | float = 0.0) -> Array:
-        """By constraint and block: how much of the margin for errors fits neither inside the limit nor a given size.
+        """The part of the margin for errors for which there is no room, by constraint and block.
 
-        Less than the reserve and a tenth of the margin counts as nothing, since the short horizon can make that up.
+        The room is the clearance from the limit, or `modelled_mps` if that is larger. A shortfall below the reserve
+        plus a tenth of the margin counts as zero, because the short horizon can recover it.
         """
         limits = self.problem.limits
         if self.problem.chance is None:
@@ -82,7 +84,7 @@ class RelaxedSolution:
         return shortfall_mps * (shortfall_mps > reserve_mps + (self.options.relaxation_ratio - 1) * margin_mps)
 
     def allowances(self, actuators: Actuators, start_s: float, end_s: float, offsets: Array) -> list[Allowance]:
-        """For a plan between two times that follows this solution, from a state that may be off it."""
+        """The allowances of a plan that follows this solution between two times, starting from `offsets`."""
         expected_mps = self.by_thruster_mps(start_s, end_s)
         error_mps = self.error_mps(start_s, offsets)
         return allowances(actuators, np.array([[start_s, end_s]]), expected_mps, error_mps, self.options)
@@ -97,7 +99,7 @@ class RelaxedSolution:
         return duty_rows(self.problem.actuators, self.problem.intervals).excess(self.delta_v_mps) > _DUTY_TOLERANCE
 
     def by_thruster_mps(self, start_s: float = -np.inf, end_s: float = np.inf) -> Array:
-        """The delta-v between two times."""
+        """The delta-v of each thruster between two times."""
         intervals = self.problem.intervals
         within_s = np.clip(intervals.end_s, start_s, end_s) - np.clip(intervals.start_s, start_s, end_s)
         weights = self.delta_v_mps * within_s / intervals.length_s
@@ -108,7 +110,7 @@ class RelaxedSolution:
         return float(self.by_thruster_mps(start_s, end_s) @ self.problem.actuators.propellant_weights)
 
     def thrust(self, start_s: float, end_s: float) -> Array:
-        """Between two times: rows of a start, an end and the model's inputs."""
+        """The thrust between two times, as rows of a start, an end and the model's inputs."""
         intervals = self.problem.intervals
         used = (self.delta_v_mps > NEGLIGIBLE_MPS) & (intervals.end_s > start_s) & (intervals.start_s < end_s)
         intervals = intervals[used]
@@ -116,7 +118,7 @@ class RelaxedSolution:
         return np.column_stack([np.maximum(intervals.start_s, start_s), intervals.end_s, inputs])
 
     def burns(self, start_s: float = -np.inf, end_s: float = np.inf) -> list[Burn]:
-        """Each thruster's delta-v in each stage as one burn. These burns need not keep the flight rules."""
+        """Each thruster's delta-v in each stage as one burn. These burns need not satisfy the flight rules."""
         actuators = self.problem.actuators
         burns = self.impulses[(self.impulses.time_s >= start_s) & (self.impulses.time_s < end_s)]
         durations_s = burns.delta_v_mps / actuators.accelerations_mps2[burns.thruster]

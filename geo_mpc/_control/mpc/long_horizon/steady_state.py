@@ -1,4 +1,4 @@
-"""The long-horizon problem with its end held, so that no cost is left for a later year.
+"""The long-horizon problem with a constraint on its final state, so that no cost is left for a later year.
 
 An optimal mission ends at the edge of its box, which saves up to a latitude half-width times the orbital speed, once.
 Neither problem here can make that saving: one ends in the orbit in which it began, and the other in a given orbit.
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geo_mpc._control.mpc.long_horizon.estimates import _BOUND, _least_fuel
+from geo_mpc._control.mpc.long_horizon.estimates import _BOUND, _fuel_optimal_actuators
 from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
 from geo_mpc._control.mpc.long_horizon.relaxed import FINE, LongHorizon, Resolution
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
@@ -26,7 +26,7 @@ from geo_mpc.problem._constraints import NORTH_SOUTH, state_constraints
 from geo_mpc.problem._initial_condition import InitialCondition
 from geo_mpc.problem._problem import EndCondition
 
-# These are also 366 sidereal days to within a minute, so the year ends at the same place in the orbit.
+# These 365 days are also 366 sidereal days to within a minute, so the year ends at the same place in the orbit.
 YEAR_S = 365 * DAY_S
 # A long control interval wastes thrust away from the node: 1.4% at the planner's usual step, and 0.2% at this one.
 # A narrow box always gets this interval, so boxes are comparable only if all do. The nodes can stay far apart.
@@ -49,10 +49,10 @@ class Transfer:
 
 
 def periodic_year(scenario: Scenario, *, lower_bound: bool = False) -> Transfer:
-    """The cheapest year that ends in the orbit in which it began, with that orbit free.
+    """The cheapest year that ends in the orbit in which it began, where the optimiser chooses that orbit.
 
-    A permanent failure lasts the whole year, whenever it comes, and a temporary one is left out. With `lower_bound`
-    the problem has the fine steps and the optimism of the lower bound on propellant.
+    A permanent failure is taken to last the whole year, whenever it occurs, and a temporary one is left out. With
+    `lower_bound`, the problem has the fine steps and optimistic assumptions of the lower bound on propellant.
     """
     lasting = [f for f in scenario.failures if f.days is None and f.time_s < scenario.duration_s]
     start_s = _start_of_year_s(scenario)
@@ -87,7 +87,7 @@ def _transfer(
     final_mps: Array | None,
     resolution: Resolution,
 ) -> Transfer:
-    actuators = _least_fuel(scenario, start)
+    actuators = _fuel_optimal_actuators(scenario, start)
     end = EndCondition(
         states, OPTIONS.violation_weight * actuators.penalty_unit(np.array([start.time_s, end_s])), final_mps
     )
@@ -102,7 +102,10 @@ def _transfer(
 
 
 def _controlled_states(scenario: Scenario, start: InitialCondition, end_s: float) -> Array:
-    """The states in the orbit's plane, and the inclination if thrust can hold it and will some day have to."""
+    """The indices of the states that the end condition constrains.
+
+    These are the in-plane states, and also the inclination if thrust can control it and will eventually have to.
+    """
     at_end_s = np.array([end_s])
     limits = [c for c in state_constraints(scenario) if c.axis == NORTH_SOUTH and c.applies_at(at_end_s)[0]]
     limit = min((c.radius_at(at_end_s)[0] for c in limits), default=np.inf)
@@ -115,10 +118,10 @@ def _controlled_states(scenario: Scenario, start: InitialCondition, end_s: float
 
 
 def _start_of_year_s(scenario: Scenario) -> float:
-    """The earliest start for which joining the year's ends adds no longer gap between burns than the calendar has.
+    """The earliest start of the periodic year that adds no longer gap between burns than the calendar has.
 
-    A calendar seldom divides a year. If the year began just after one window and ended just before another, the two
-    gaps would add up to one that no real year has, and that no plan might bridge.
+    A burn calendar seldom divides a year exactly. If the year began just after one window and ended just before
+    another, the two gaps would add up to one that no real year has, and that perhaps no plan could bridge.
     """
     calendars = [open_spans(scenario, thruster, 0.0, 2 * YEAR_S) for thruster in scenario.thrusters]
     calendars = [spans_s for spans_s in calendars if len(spans_s) > 1]

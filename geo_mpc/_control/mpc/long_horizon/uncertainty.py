@@ -21,7 +21,10 @@ from geo_mpc.problem._problem import ControlProblem
 
 
 class MarginForErrors:
-    """It starts from a draft, solved without errors, whose burns the covariance analysis follows."""
+    """Adds the margin for errors to a long-horizon problem.
+
+    It starts from a draft solution that ignores errors. The covariance analysis follows the burns of that draft.
+    """
 
     def __init__(self, horizon: LongHorizon, draft: RelaxedSolution, filter_state: FilterState | None = None) -> None:
         self._horizon = horizon
@@ -35,15 +38,17 @@ class MarginForErrors:
         self._analysis = CovarianceAnalysis(*known, model, rows, draft.burns(), start.committed, actuators.thrusters)
         own = margins(rows, horizon.blocks, actuators, horizon.options, analysis=self._analysis)
         assert own.errors is not None
-        # A reference does not choose the single burns that load the wheels, so their margin is the short horizon's.
+        # A reference does not choose the individual burns that load the wheels, so the wheels' margin for errors is
+        # left to the short horizon.
         on_orbit = [[constraint.axis != INTEGRAL] for constraint in rows.constraints]
         self._chance = chance = own.errors.scaled(np.broadcast_to(on_orbit, own.weights.shape))
         if any(thruster.electric for thruster in actuators.thrusters):
-            # Small daily burns disperse about as much however they are arranged, and their planes would make the
-            # programme dense. So σ is held at the draft's here, and only the short horizon lets it vary.
+            # Small daily burns cause about the same dispersion however they are arranged, and their tangent planes
+            # would make the programme dense. So σ is fixed here at its value for the draft, and only the short horizon
+            # lets it vary.
             deviations_mps = np.linalg.norm(chance.components_mps(draft.impulses), axis=-1)
-            none = 0 * chance.execution.offset
-            execution = replace(chance.execution, offset=none, growth_ps=none)
+            zeros = 0 * chance.execution.offset
+            execution = replace(chance.execution, offset=zeros, growth_ps=zeros)
             self._chance = replace(chance, navigation_mps=deviations_mps, execution=execution)
         limits = replace(
             draft.problem.limits, margin_weights=np.minimum(draft.problem.limits.margin_weights, own.weights)
@@ -51,9 +56,9 @@ class MarginForErrors:
         self._problem = replace(draft.problem, limits=limits, chance=self._chance)
 
     def fixed_problem(self) -> ControlProblem:
-        """With the margin held at the draft's, which is much quicker to solve than the chance constraint.
+        """The problem with the margin fixed at the draft's, which solves much faster than the chance constraint.
 
-        The margin is capped, because one that no burn cycle can keep would drive the choice to the shortest.
+        The margin is capped, because one that no burn cycle can keep would drive the search to the shortest cycle.
         """
         limits = self._problem.limits
         max_mps = self._horizon.options.max_margin_fraction * limits.blocks.smallest(limits.limit_mps)
@@ -61,7 +66,10 @@ class MarginForErrors:
         return replace(self._draft.problem, limits=limits.with_margins(parts_mps, self._chance.weights))
 
     def forecast(self) -> Forecast | None:
-        """If the draft has room for its errors, and so is the optimum with them too: the analysis about its path."""
+        """The covariance analysis about the draft, or None if the draft has no room for its errors.
+
+        A draft that has room is also the optimum of the problem with errors.
+        """
         draft = replace(self._draft, problem=self._problem)
         if draft.shortfall_mps().any() or draft.exits_s():
             return None
@@ -73,9 +81,10 @@ class MarginForErrors:
         return self._analysis, rows.deviations_mps(draft.states_mps) * scales[..., None]
 
     def solve(self, intervals: ControlIntervals) -> tuple[RelaxedSolution, Array]:
-        """The solution with the chance constraint, and the part of the margin that it keeps, by constraint and day.
+        """Solve with the chance constraint, and also return the fraction of the margin kept, by constraint and day.
 
-        A larger allowance is granted only if it meets the stated risk. Otherwise the risk is accepted and reported.
+        A larger allowance is granted only if the solution then meets the stated risk. Otherwise the higher risk is
+        accepted and reported.
         """
         horizon = self._horizon
         options = horizon.options
@@ -93,7 +102,8 @@ class MarginForErrors:
         later = horizon.rows.nodes_s[horizon.blocks.first_nodes] > horizon.start.time_s + options.allowance_span_s
         if solution.shortfall_mps()[:, later | ~later.any()].any() and solution.exhausts(usual):
             solution = horizon.solve(replace(solution.problem, allowances=usual))
-        # An active allowance is relaxed too, since its multiplier would inflate the costates that the plans follow.
+        # The margin is also reduced if an allowance is active, because that allowance's multiplier would inflate the
+        # costates that the short horizon follows.
         if not (solution.shortfall_mps().any() or solution.exhausts(solution.problem.allowances)):
             return solution, np.ones(chance.sigmas.shape)
         attained = solution.clearance_mps() / np.maximum(chance.margin_mps(solution.impulses), 1e-9)
@@ -103,7 +113,10 @@ class MarginForErrors:
         return horizon.solve(replace(solution.problem, limits=limits, chance=chance.scaled(kept))), kept
 
     def _allowances(self, extra_mps: float) -> list[Allowance]:
-        """The draft's own, and a limit on what the margin may add. The plane must move inward once, by its margin."""
+        """The draft's allowances, and a limit on the delta-v that the margin may add.
+
+        That limit provides for reducing the inclination once, by the size of its margin.
+        """
         horizon = self._horizon
         north_south = [constraint.axis == NORTH_SOUTH for constraint in horizon.rows.constraints]
         error_mps = np.zeros(STATE.size)
