@@ -54,7 +54,7 @@ def refined_cost(problem: geo_mpc.Problem, answer: Any) -> float:
     search._tolerance = 1e-6
     names = [thruster.name for thruster in search.problem.actuators.thrusters]
     pulses = [Pulse(names.index(burn.thruster), burn.start_s, burn.end_s) for burn in burns]
-    return search._refined(search.scheduler.place(pulses), insist=True).cost
+    return search._refined(search.scheduler.place(pulses), keep_all=True).cost
 
 
 def row(name: str, changes: dict[str, Any], days: float, gaps: list[tuple[float, float]]) -> dict[str, Any]:

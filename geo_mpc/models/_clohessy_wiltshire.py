@@ -1,7 +1,7 @@
 """The Clohessy-Wiltshire equations about a circular orbit in the reference's plane, with the forces as an input.
 
-Their state is held as the six constants of their solution: rotating relative position and velocity by the
-phase leaves only the along-track drift in A. Along-track and cross-track distances follow the orbit's curve.
+The state is the six constants of their solution. These are the relative position and velocity rotated by the orbital
+phase, which leaves only the along-track drift in A. Along-track and cross-track distances are curvilinear.
 """
 
 from functools import cache
@@ -39,7 +39,7 @@ class ClohessyWiltshire(LinearDynamics):
         x, y, z = np.vecdot(axes, cartesian[:, None, :3]).T / GEO_RADIUS_M
         vx, vy, vz = np.vecdot(axes, cartesian[:, None, 3:]).T / GEO_SPEED_MPS
 
-        # Spherical Hill coordinates. Rates are per radian of the Earth's turn.
+        # These are spherical Hill coordinates. Their rates are per radian of the Earth's rotation.
         radius = np.sqrt(x**2 + y**2 + z**2)
         speed_squared = vx**2 + vy**2 + vz**2
         along = np.arctan2(y, x)
@@ -52,7 +52,8 @@ class ClohessyWiltshire(LinearDynamics):
         plane_turn = np.column_stack([z * sin + vz * cos, vz * sin - z * cos, np.zeros(len(z))])
         states = rotation_response(plane_turn, reference[:, STATE.inclination])
         states[:, STATE.inclination] += reference[:, STATE.inclination]
-        # Vis-viva. Its first order, 4 height + 2 along_rate, would give a false drift of 0.002° a day at e = 0.001.
+        # This is the exact vis-viva equation. Its first-order form, 4 height + 2 along_rate, would give a false drift
+        # of 0.002° a day at e = 0.001.
         states[:, STATE.semi_major_axis] = 1 / (2 / radius - speed_squared) - 1
         states[:, STATE.ex] = (3 * height + 2 * along_rate) * cos + height_rate * sin
         states[:, STATE.ey] = (3 * height + 2 * along_rate) * sin - height_rate * cos

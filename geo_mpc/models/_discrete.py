@@ -22,14 +22,15 @@ class DiscreteModel:
     Attributes
     ----------
     A, B, d : numpy.ndarray
-        Of shapes (N, 6, 6), (N, 6, 3) and (N, 6).
+        The state matrices, input matrices and constant terms, of shapes (N, 6, 6), (N, 6, 3) and (N, 6).
     C, c : numpy.ndarray
-        Of shapes (N + 1, 2, 6) and (N + 1, 2).
+        The output matrices and constant terms, of shapes (N + 1, 2, 6) and (N + 1, 2).
     x0 : numpy.ndarray
         The state at the first time: the scenario's initial orbit, after free drift if that time is later.
     state_names : tuple of str
-        The semi-major axis minus the geostationary radius, as a fraction of that; the eccentricity vector; the
-        inclination vector, 2 tan(i/2) (cos Ω, sin Ω); and the mean longitude east of the station, in radians.
+        The names of the states. They are the semi-major axis minus the geostationary radius, as a fraction of that
+        radius; the eccentricity vector; the inclination vector, 2 tan(i/2) (cos Ω, sin Ω); and the mean longitude east
+        of the station, in radians.
     times_s : numpy.ndarray
         The grid, in seconds after the mission's start.
 
@@ -71,9 +72,9 @@ def clohessy_wiltshire(step_s: float) -> tuple[Array, Array]:
     Returns
     -------
     A : numpy.ndarray
-        Of shape (6, 6).
+        The state matrix, of shape (6, 6).
     B : numpy.ndarray
-        Of shape (6, 3).
+        The input matrix, of shape (6, 3).
 
     Raises
     ------

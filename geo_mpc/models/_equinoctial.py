@@ -15,7 +15,8 @@ from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import OFFSET_PER_ELEMENT, station_offsets
 from geo_mpc.models._model import LinearDynamics
 
-# Beside Kepler's term the Jacobian is small, so coarse samples of a plainer force model serve.
+# Apart from the Keplerian drift term, the Jacobian is small. Coarse samples of a simpler force model are therefore
+# accurate enough.
 _JACOBIAN_STEP_S = 3 * HOUR_S
 _JACOBIAN_DEGREE = 4
 

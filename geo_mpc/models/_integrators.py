@@ -1,10 +1,10 @@
-"""A linear model with further states that integrate its inputs: the wheels' momentum, and running sums of impulse.
+"""A linear model with extra states that integrate its inputs: the wheels' momentum, and running sums of impulse.
 
-Each such state s has one input u of its own, after the three of the acceleration, and  v s' = u,  where v is the
-orbital speed. The caller scales the inputs, so that these states compare with the orbit's.
+Each such state s has its own input u, which follows the three components of acceleration. It obeys  v s' = u,  where v
+is the orbital speed. The caller scales the inputs, so that these states are comparable in size with the orbit's.
 
-Momentum is constant in inertial axes while its input is in RTN. It is therefore held along the two equinoctial axes
-and the normal of the orbit's plane, which turns by only a degree in a year.
+Momentum is constant in inertial axes, but its input is in RTN. It is therefore expressed along the two equinoctial axes
+and the normal of the orbital plane. Those are nearly inertial, because the plane turns by only a degree in a year.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +27,7 @@ class WithIntegrators(LinearDynamics):
     def __init__(
         self, orbit: LinearDynamics, names: Sequence[str], wheels: Momentum | None, mps_per_nms: float
     ) -> None:
-        """`names` are those of the further states. With `wheels`, the first three are MOMENTUM_NAMES."""
+        """`names` are the names of the integrated states. With `wheels`, the first three are MOMENTUM_NAMES."""
         self.layout = Layout(*names)
         self.response = _response(len(names), wheels is not None)
         self.propagator = orbit.propagator
@@ -40,7 +40,7 @@ class WithIntegrators(LinearDynamics):
         self._per_nms = mps_per_nms / GEO_SPEED_MPS
 
     def offsets(self, times_s: Array, elements: Array) -> Array:
-        """Only those of the orbit, since the elements do not determine the other states."""
+        """The orbit's offsets only, because the elements do not determine the integrated states."""
         return self._orbit.offsets(times_s, elements)
 
     def rates(self, times_s: Array) -> Array:
@@ -68,7 +68,7 @@ class WithIntegrators(LinearDynamics):
         return self._orbit.node_crossings_s(start_s, end_s, about and orbit_part(about))
 
     def signals(self, times_s: Array, about: StatePath | None = None) -> Callable[[str], tuple[Array, Array | float]]:
-        """The further states are signals too. The momentum is then in RTN."""
+        """The orbit's signals, and each integrated state as a signal. As a signal, the momentum is in RTN."""
         of_orbit = self._orbit.signals(times_s, about and orbit_part(about))
         rows = np.tile(np.eye(self.layout.size), (len(times_s), 1, 1))
         if self._wheels:

@@ -24,7 +24,8 @@ from geo_mpc.models._response import (
     transition_matrix,
 )
 
-StatePath = Callable[[Array], Array]  # Gives a row of the state for each of some times.
+# A path is a function that returns one row of the state for each of an array of times.
+StatePath = Callable[[Array], Array]
 SIGNAL_NAMES = (*STATE.names, *OUTPUT_NAMES, "daily_mean_longitude")
 
 
@@ -33,15 +34,16 @@ def on_station(times_s: Array) -> Array:
 
 
 def path_through(nodes_s: Array, states: Array) -> StatePath:
-    """Straight lines between the states, held beyond the ends."""
+    """A path that interpolates linearly between the states, and is constant beyond the ends."""
     return lambda times_s: interpolate_rows(times_s, nodes_s, states)
 
 
 class LinearDynamics(ABC):
-    """x' = f(r, t) + A(t) (x - r) + B(t) u, about a reference r(t) that need not be a solution itself.
+    """The linear model  x' = f(r, t) + A(t) (x - r) + B(t) u,  about a reference r(t) that need not be a solution.
 
-    A model owns the layout of its state, and the closed forms that hold over a few days: the state transition matrix
-    Φ and the input response. The optimal control problem uses only these, so a model with more states overrides them.
+    A model defines the layout of its state, and two closed forms that are accurate over a few days: the state
+    transition matrix Φ and the input response. The optimal control problem uses only these, so a model with more states
+    need only override them.
     """
 
     layout = STATE
@@ -66,10 +68,10 @@ class LinearDynamics(ABC):
 
     @abstractmethod
     def jacobians(self, times_s: Array) -> Array:
-        """A(t)."""
+        """A(t): the Jacobian of the rates with respect to the state, on the reference."""
 
     def transition_matrix(self, elapsed_s: Any) -> Any:
-        """Φ for Kepler motion, for a number or a CasADi symbol."""
+        """The state transition matrix Φ of Keplerian motion. The elapsed time is a number or a CasADi symbol."""
         return transition_matrix(elapsed_s, self.layout.size)
 
     def propagated(self, states: Array, elapsed_s: Array | float) -> Array:
@@ -77,7 +79,7 @@ class LinearDynamics(ABC):
         return propagated(states, elapsed_s)
 
     def adjoint(self, gradients: Array, elapsed_s: Array | float) -> Array:
-        """g Φ: gradients by a later state, as gradients by the earlier state."""
+        """g Φ: converts gradients with respect to a later state into gradients with respect to the earlier state."""
         return adjoint(gradients, elapsed_s)
 
     def impulse_response(self, phase_rad: Array, elapsed_s: Array | float, inclination: Array) -> Array:
@@ -92,11 +94,11 @@ class LinearDynamics(ABC):
         return station_phase_rad(self.sky, self.longitude_rad, times_s)
 
     def phase_rad(self, times_s: Array) -> Array:
-        """K: the reference's mean longitude in space."""
+        """K: the reference's mean longitude, measured in axes that do not turn with the Earth."""
         return self.station_phase_rad(times_s) + self.reference(times_s)[:, STATE.mean_longitude]
 
     def eclipses_s(self, start_s: float, end_s: float) -> Array:
-        """Of the reference orbit."""
+        """The eclipses of the reference orbit between two times."""
 
         def elements_at(times_s: Array) -> Array:
             return offset_elements(self.sky, self.longitude_rad, times_s, self.reference(times_s))
@@ -118,7 +120,7 @@ class LinearDynamics(ABC):
         return linearised_outputs(states, self.station_phase_rad(times_s), self.longitude_rad, polar_motion_rad)
 
     def signals(self, times_s: Array, about: StatePath | None = None) -> Callable[[str], tuple[Array, Array | float]]:
-        """Gives the rows g and constants c with which any of SIGNAL_NAMES is g · x + c at these times."""
+        """Return a function that gives, for any of SIGNAL_NAMES, the g and c of its form g · x + c at these times."""
         C, c = self.outputs(times_s, about)
         unit = np.eye(self.layout.size)
 
@@ -141,7 +143,10 @@ class LinearDynamics(ABC):
         return np.interp(np.arange(np.floor(half_turns[0]) + 1, half_turns[-1]), half_turns, times_s)
 
     def radiation_response(self, times_s: Array) -> Array:
-        """What radiation pressure has added by each of some close times, referred back to the first. No shadow."""
+        """The effect of radiation pressure up to each of some closely spaced times, ignoring eclipses.
+
+        Each effect is expressed at the first time, so propagated() gives its value at its own time.
+        """
         reference = self.reference(times_s)
         phase_rad = self.station_phase_rad(times_s) + reference[:, STATE.mean_longitude]
         sun_m = self.sky.sun_m(times_s) @ self.sky.to_true_equator(times_s[:1])[0].T
@@ -167,9 +172,10 @@ class LinearDynamics(ABC):
         return elements_of_date(self.reference(times_s), self.station_phase_rad(times_s))
 
     def _daily_mean_excess_rad(self, times_s: Array) -> Array:
-        """The longitude's mean over the sidereal day about each time, less the mean longitude δλ then.
+        """The longitude's mean over the sidereal day centred on each time, minus the mean longitude δλ at that time.
 
-        It comes from the daily terms of the natural forces. A burn only rounds the corners of δλ, which is safe.
+        The difference comes from the daily terms of the natural forces. Burns are left out, which is conservative,
+        because averaging only rounds the corners that they make in δλ.
         """
         grid_s = np.arange(times_s[0] - 0.6 * SIDEREAL_DAY_S, times_s[-1] + 0.7 * SIDEREAL_DAY_S, SIDEREAL_DAY_S / 48)
         forced = running_integral(self.rates(grid_s), grid_s)

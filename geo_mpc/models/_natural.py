@@ -9,14 +9,15 @@ from geo_mpc._physics.state import STATE
 from geo_mpc.models._equinoctial import Equinoctial
 from geo_mpc.models._model import path_through
 
-_STEP_S = SIDEREAL_DAY_S / 3  # Averages out the daily and twice-daily terms.
+# Three samples a day average out the daily and twice-daily terms.
+_STEP_S = SIDEREAL_DAY_S / 3
 _STEPS_AT_ONCE = round(400 * DAY_S / _STEP_S)  # The plane precesses by 7° in this time, so two iterations converge.
 
 
 def natural_inclination(
     propagator: Propagator, longitude_rad: float, start_s: float, end_s: float, first: Array
 ) -> tuple[Array, Array]:
-    """Times, and the mean inclination vector then, by Picard iteration on Gauss's equations."""
+    """A grid of times and the uncontrolled mean inclination vector, by Picard iteration on Gauss's equations."""
     times_s = start_s + _STEP_S * np.arange(np.ceil((end_s - start_s) / _STEP_S) + 1)
     states = np.zeros((len(times_s), STATE.size))
     states[0, STATE.inclination] = first

@@ -83,14 +83,14 @@ class NonlinearModel:
         Parameters
         ----------
         times_s : array_like
-            In seconds after the mission's start. They may reach 400 days beyond its end.
+            The times, in seconds after the mission's start. They may extend to 400 days beyond its end.
         mass_kg : float, optional
             The mass on which radiation pressure acts. The default is the initial mass.
 
         Returns
         -------
         numpy.ndarray
-            With a column for each time, as CasADi expects when it applies a function to many points.
+            The parameters, with a column for each time, as CasADi expects when it applies a function to many points.
 
         Raises
         ------

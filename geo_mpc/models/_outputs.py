@@ -14,7 +14,7 @@ from geo_mpc._core.kernel import Kernel
 from geo_mpc._physics.elements import axis_vectors, in_plane
 from geo_mpc._physics.state import STATE
 
-# The last is the longitude without its figure of eight, which is the longitude itself at a node.
+# The last output is the longitude without its figure of eight. It equals the longitude at each equator crossing.
 OUTPUT_NAMES = ("longitude", "latitude", "node_longitude")
 
 
@@ -28,7 +28,7 @@ def _kernel() -> Kernel:
     x, y = in_plane(ex, ey, phase, ca, rounds=2)
     first, second, _ = axis_vectors(ix / 2, iy / 2)
     position = x * first + y * second
-    # Axes that turn with the mean longitude, tilted by polar motion into the Earth's own equator.
+    # These axes turn with the mean longitude, and are tilted by polar motion into the Earth's own equator.
     outward = cos * position[0] + sin * position[1] - pole_outward * position[2]
     east = cos * position[1] - sin * position[0] - pole_east * position[2]
     north = position[2] + pole_outward * outward + pole_east * east

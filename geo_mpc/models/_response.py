@@ -7,7 +7,8 @@ On a circular orbit of speed v and mean motion n, at mean longitude K, Gauss's e
     v ey' = -cos K u_R + 2 sin K u_T    v δλ' = -1.5 n v δa - 2 u_R + (hx sin K - hy cos K) u_N
 
 with h = (ix, iy) / 2. Over a few days, perturbations change this by a part in a thousand, so both models share it.
-An effect is expressed at an origin of time, at which the phase K is given. propagated() takes it to a later time.
+Every effect is expressed at a common origin of time, at which the phase K is given. propagated() then carries it to a
+later time.
 """
 
 from functools import cache
@@ -23,7 +24,8 @@ from geo_mpc._core.kernel import Kernel
 from geo_mpc._physics.elements import axis_vectors
 from geo_mpc._physics.state import STATE
 
-DRIFT_RADPS = -1.5 * EARTH_RATE_RADPS  # Of mean longitude, for each unit of δa.
+# This is the drift rate of the mean longitude for each unit of δa.
+DRIFT_RADPS = -1.5 * EARTH_RATE_RADPS
 EQUATORIAL = np.zeros(2)
 
 
@@ -86,7 +88,7 @@ def _arguments(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array) -
 
 
 def impulse_response(phase_rad: ArrayLike, elapsed_s: ArrayLike, inclination: Array = EQUATORIAL) -> Array:
-    """6 x 3 matrices: the effect of an RTN impulse of 1 m/s, so long after the origin."""
+    """The effect of an RTN impulse of 1 m/s at `elapsed_s` after the origin, as 6 × 3 matrices."""
     return orbit_response().impulse(phase_rad, elapsed_s, inclination)
 
 
@@ -108,14 +110,14 @@ def transition_matrix(elapsed_s: Any, size: int = STATE.size) -> Any:
 
 
 def propagated(states: Array, elapsed_s: Array | float) -> Array:
-    """Φ x: states, along the last axis, after Kepler motion."""
+    """Φ x: propagate states by Keplerian motion. Each state lies along the last axis."""
     moved = states.copy(order="K")
     moved[..., STATE.mean_longitude] += DRIFT_RADPS * elapsed_s * states[..., STATE.semi_major_axis]
     return moved
 
 
 def adjoint(gradients: Array, elapsed_s: Array | float) -> Array:
-    """g Φ: gradients by the state at a later time, as gradients by the state at the origin."""
+    """g Φ: converts gradients with respect to a later state into gradients with respect to the state at the origin."""
     moved = gradients.copy()
     moved[..., STATE.semi_major_axis] += DRIFT_RADPS * elapsed_s * gradients[..., STATE.mean_longitude]
     return moved
@@ -124,8 +126,8 @@ def adjoint(gradients: Array, elapsed_s: Array | float) -> Array:
 def correction_mps(within_s: float, size: int = STATE.size) -> Array:
     """For each state, the delta-v along the best axis that corrects an error of 1 m/s within a time.
 
-    An impulse along the track changes δa and e by twice its size. A longitude error takes one impulse to start a
-    drift and another to stop it. Further states are scaled so that an impulse changes them by about its own size.
+    An along-track impulse changes δa and e by twice its size. A longitude error takes one impulse to start a drift and
+    another to stop it. Integrated states are scaled so that an impulse changes them by about its own size.
     """
     delta_v_mps = np.ones(size)
     delta_v_mps[STATE.semi_major_axis] = 0.5

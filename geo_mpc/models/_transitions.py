@@ -10,10 +10,10 @@ from geo_mpc.models._model import LinearDynamics, StatePath
 
 
 class Transitions:
-    """Steps of x[k+1] = A[k] x[k] + d[k], each held as the matrix [[A, d], [0, 1]]."""
+    """A table of the steps x[k+1] = A[k] x[k] + d[k], each stored as the matrix [[A, d], [0, 1]]."""
 
     def __init__(self, model: LinearDynamics, grid_s: Array, longest_s: float = HOUR_S) -> None:
-        """`grid_s` spans the table, and holds the times that between() will be asked for. Longer steps are cut."""
+        """`grid_s` must include every time that between() will be given. Steps over `longest_s` are subdivided."""
         self._model = model
         n = model.layout.size
         start_s = grid_s[0]
@@ -35,7 +35,7 @@ class Transitions:
         middle = model.rates(nodes_s[:-1] + steps_s[:, 0] / 2) + steady
         late = rates[1:] + steady
 
-        # Simpson's rule for w, with the transition to second order in the step.
+        # Integrate w by Simpson's rule, with the transition matrix expanded to second order in the step.
         turn = (jacobians[:-1] + jacobians[1:]) * (steps_s[:, :, None] / 2)
         A = np.eye(n) + turn + turn @ turn / 2
         forced = (early + 4 * middle + late + np.vecdot(turn, (early + 2 * middle)[:, None])) * steps_s / 6
@@ -58,10 +58,10 @@ class Transitions:
         return total[:, :n, :n], total[:, :n, n]
 
     def free_response(self, x0: Array, times_s: Array, forced: StatePath | None = None) -> Array:
-        """States at any rising times within the table, from that at the first.
+        """The free response from the state `x0` at the first of some increasing times within the table.
 
-        `forced` is the closed-form response to the thrust that is expected. That leaves out how the perturbations
-        act on it, so what they add is included here.
+        `forced` is the closed-form response to the expected thrust. The closed form leaves out how the perturbations
+        act on that response, so their contribution is included here.
         """
         n = self._model.layout.size
         first = max(int(np.searchsorted(self._nodes_s, times_s[0], side="right")) - 1, 0)

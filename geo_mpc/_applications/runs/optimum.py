@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_mpc._control.mpc.long_horizon.estimates import by_thruster_kg, solve_lower_bound, propellant_kg
+from geo_mpc._control.mpc.long_horizon.estimates import by_thruster_kg, propellant_kg, solve_lower_bound
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
 from geo_mpc._core.errors import SolverError
 from geo_mpc._scenario.scenario import Scenario

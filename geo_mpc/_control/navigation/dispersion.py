@@ -1,12 +1,13 @@
 """Linear covariance analysis: how far errors can take the satellite from its plan before they are corrected.
 
-The filter's covariance is carried along the planned burns and through each estimate of the orbit. A correction is
-planned on one estimate, and errors then grow unopposed until the next correction has taken effect. That time is
+The filter's covariance is propagated along the planned burns, and updated at each estimate of the orbit. A correction
+is planned on one estimate, and errors then grow unopposed until the next correction has taken effect. That time is
 called an open-loop span, and each node belongs to one.
 
-Each plan absorbs the error that it finds, unless that error has already taken the satellite out. But where a constraint
-begins, as at the deadline of a move, nothing has limited the error before. An error of longitude takes a drift to
-remove, so there it is inherited by the next span, and fades to nothing at that span's end.
+Each plan normally allows for the error that it finds, so the error does not count again in the next span, unless it has
+already taken the satellite out of its box. The exception is where a constraint begins, as at the deadline of a
+relocation, because nothing has limited the error before then. Removing an error of longitude takes a period of drift.
+The next span therefore inherits that error, which falls linearly to zero by the end of the span.
 """
 
 import math
@@ -38,7 +39,8 @@ from geo_mpc.problem._integrals import input_maps
 from geo_mpc.problem._limits import Blocks
 from geo_mpc.problem._problem import ConstraintRows
 
-_REACTION_S = 12 * HOUR_S  # In half an orbit of open time, a burn can be placed wherever it is effective.
+# If a thruster may fire for half an orbit, a burn can be placed wherever it is most effective.
+_REACTION_S = 12 * HOUR_S
 _SAMPLE_S = 2 * HOUR_S  # A standard deviation peaks at most 3% above samples this far apart.
 
 
@@ -49,9 +51,9 @@ class OpenLoopSpans:
     since_s: Array
     """The time of the estimate on which the span's correction was planned."""
     inherited_from: Array
-    """The last node of the span before."""
+    """The index of the last node of the previous span."""
     inherited: Array
-    """The part of the error at that node that is still there."""
+    """The fraction of the error at that node that still remains."""
 
     @classmethod
     def of(cls, spans_s: Sequence[Array], rows: ConstraintRows) -> "OpenLoopSpans":
@@ -61,7 +63,7 @@ class OpenLoopSpans:
             span = np.searchsorted(own_s[:, 1], nodes_s)
             before = np.searchsorted(span, span) - 1
             ends_s = own_s[span, 1]
-            # The last span is cut short by the horizon, so it is taken to be as long as the one before.
+            # The last span is cut short by the horizon, so it is taken to be as long as the longest span.
             starts_s = nodes_s[np.maximum(before, 0)]
             lengths_s = np.where(ends_s < nodes_s[-1], ends_s - starts_s, np.diff(own_s).max())
             is_inherited = (before >= 0) & ~constraint.applies_at(starts_s) & (constraint.axis == EAST_WEST)
@@ -78,6 +80,8 @@ class OpenLoopSpans:
 
 
 class CovarianceAnalysis:
+    """The standard deviation of each constraint's signals at each node, given the burns and the stated errors."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -90,9 +94,11 @@ class CovarianceAnalysis:
         correcting: Sequence[Thruster] = (),
         on_burn_days: bool = False,
     ) -> None:
-        """Along expected and committed burns. With no `correcting` thrusters, the whole flight is open loop.
+        """Analyse the errors along the expected `burns` and the `committed` ones.
 
-        They correct whenever the rules allow or, for a controller with a cycle of its own, only `on_burn_days`.
+        The `correcting` thrusters make corrections whenever the rules allow. With `on_burn_days` they do so only on
+        days that have a burn, which suits a controller with a cycle of its own. If there are no such thrusters, the
+        whole flight is open loop.
         """
         self.scenario = scenario
         self.filter_state = filter_state or FilterState.prior(scenario, state)
@@ -126,7 +132,10 @@ class CovarianceAnalysis:
 
     @cached_property
     def span_risks(self) -> Array:
-        """controller.risk is for a year, so it is shared among the year's open-loop spans and the constraints."""
+        """The risk allowed to each constraint in one span.
+
+        `controller.risk` is for a year, so it is shared among the year's open-loop spans and among the constraints.
+        """
         return self.scenario.controller.risk * np.minimum(self.longest_s / YEAR_S, 1.0) / len(self.longest_s)
 
     @cached_property
@@ -135,7 +144,7 @@ class CovarianceAnalysis:
         return np.array([-NormalDist().inv_cdf(risk / 2) for risk in self.span_risks])
 
     def deviations_mps(self) -> Array:
-        """The standard deviation by constraint and node, with the errors of all the burns, but with none missed."""
+        """The standard deviation by constraint and node. It includes execution errors, but not missed burns."""
         variances = []
         for G, since_s, estimate in zip(self.rows.G, self.spans.since_s, self._estimate, strict=True):
             by_error, noise = self.dynamics.sensitivities(since_s, self.rows.nodes_s)
@@ -156,7 +165,7 @@ class CovarianceAnalysis:
         return blocks.largest(self.spans.with_inherited(by_node_mps))
 
     def thrust_covariances(self, nodes: Array, thrusters: Sequence[Thruster]) -> Array:
-        """Of a burn of 1 m/s in RTN, by constraint, node and thruster: its calibration error and its noise."""
+        """The RTN covariance of a 1 m/s burn due to calibration error and noise, by constraint, node and thruster."""
         index = {thruster.name: k for k, thruster in enumerate(self.scenario.thrusters)}
         own = [index[thruster.name] for thruster in thrusters]
         calibration = np.stack([self._covariances[:, thrust_vector(k), thrust_vector(k)] for k in own], axis=1)
@@ -165,9 +174,10 @@ class CovarianceAnalysis:
         return (calibration + vectors[:, :, None] * vectors[:, None])[self._estimate[:, nodes]]
 
     def burn_deviations(self, nodes: Array, thrusters: Sequence[Thruster], covariances: Array) -> tuple[Array, Array]:
-        """By constraint, node and thruster: the σ that a burn with such a covariance causes, and its growth in 1 s.
+        """The σ caused by a burn with these covariances, and its growth per second, by constraint, node and thruster.
 
-        Each is for the burn's worst place in the orbit. An arm is taken to be at its largest offset.
+        Each is for the worst place in the orbit at which the burn could be made. An arm is assumed to be at its largest
+        offset.
         """
         responses = self.model.impulse_response(np.linspace(0, 2 * np.pi, 12, endpoint=False), 0.0, np.zeros(2))
         G = self.rows.G[:, nodes, None]
@@ -195,7 +205,7 @@ class CovarianceAnalysis:
         )
 
     def _filtered(self, estimates_s: Array, R: Array) -> Array:
-        """The filter's covariance when each estimate arrives, which is the lead time after it was taken."""
+        """The filter's covariance when each estimate arrives, which is one lead time after it was measured."""
         covariances = [self.filter_state.covariance]
         taken_s = np.maximum(estimates_s - (self.scenario.rules.lead_time_s or 0.0), estimates_s[0])
         if len(estimates_s) > 1:
@@ -211,7 +221,8 @@ class CovarianceAnalysis:
         return np.array(covariances)
 
 
-Forecast = tuple[CovarianceAnalysis, Array]  # With G x + g along the path that has no errors.
+# A forecast is a covariance analysis, with the deviations G x + g along the trajectory that has no errors.
+Forecast = tuple[CovarianceAnalysis, Array]
 
 
 def largest_deviation(covariances: Array) -> Array:
@@ -222,7 +233,7 @@ def largest_deviation(covariances: Array) -> Array:
 
 
 def binomial(count: int, probability: float) -> Array:
-    """The probability that none, one, two and so on of so many burns are missed."""
+    """The probabilities that exactly 0, 1, 2 and so on of `count` burns are missed."""
     probabilities = np.ones(1)
     for _ in range(count):
         probabilities = np.convolve(probabilities, [1 - probability, probability])
@@ -230,9 +241,9 @@ def binomial(count: int, probability: float) -> Array:
 
 
 def missed_fraction(analysis: CovarianceAnalysis, thrusters: Sequence[Thruster]) -> Array:
-    """For each constraint, the part of a thruster's burns in one open-loop span that may be missed at the stated risk.
+    """For each constraint, the fraction of a thruster's burns in one span that may be missed at the stated risk.
 
-    An electric thruster is taken to burn daily, and a chemical one once in a span.
+    An electric thruster is assumed to burn daily, and a chemical one once in each open-loop span.
     """
     daily = any(thruster.electric for thruster in thrusters)
     fractions = []
@@ -243,8 +254,8 @@ def missed_fraction(analysis: CovarianceAnalysis, thrusters: Sequence[Thruster])
         acting = compress(thrusters, effective(thrusters, THRUST_AXES[constraint.axis]))
         missed = max_execution_errors(analysis.scenario.errors, acting).missed_burn_probability
         exceeded = 1 - binomial(count, missed).cumsum()
-        # A thruster that fails unannounced misses a burn before the filter can know. Canted electric thrusters
-        # steer the longitude almost for nothing, so they always keep room for that.
+        # A thruster that fails unannounced misses a burn before the filter can detect the failure. Canted electric
+        # thrusters steer the longitude at almost no cost, so they always keep room for one miss.
         fractions.append(max((exceeded > risk).sum(), daily and constraint.is_on_longitude) / count)
     return np.array(fractions)
 
@@ -252,9 +263,10 @@ def missed_fraction(analysis: CovarianceAnalysis, thrusters: Sequence[Thruster])
 def _open_loop_spans_s(
     scenario: Scenario, thrusters: Sequence[Thruster], axis: int, estimates_s: Array, burns: Sequence[Burn] | None
 ) -> tuple[Array, bool]:
-    """Rows of an estimate's time, and of the time at which a correction planned on a later one has taken effect.
+    """The open-loop spans of one thrust axis, and whether a correction can be made on the first estimate.
 
-    The first row begins at the first estimate. The flag says whether a correction can be made on that one too.
+    Each row holds the time of an estimate, and the time at which a correction planned on a later estimate has taken
+    effect. The first row always begins at the first estimate.
     """
     starts_s = estimates_s[:-1]
     able = list(compress(thrusters, effective(thrusters, axis)))
@@ -273,9 +285,10 @@ def _open_loop_spans_s(
             is_open |= bool(overlap(spans_s, starts_s[0], starts_s[0] + _REACTION_S) > 0)
         if windows:
             reactions_s.append(np.min([_reacted_s(spans_s, starts_s) for spans_s in windows], axis=0))
-    # A drift must be stopped from either side, while a burn to the north or to the south serves for inclination.
+    # Longitude needs both directions of thrust, because it may drift either way. Inclination can be corrected by a burn
+    # either to the north or to the south.
     corrected_s = (np.max if axis == TANGENTIAL else np.min)(reactions_s or [starts_s + np.inf], axis=0)
-    # A correction may be missed too, so on average it takes so many attempts.
+    # A correction may itself be missed, so only one in every `attempts` is counted on.
     missed = max_execution_errors(scenario.errors, able).missed_burn_probability
     attempts = round(1 / max(1 - missed, 1 / len(estimates_s)))
     can_correct &= (can_correct.cumsum() - 1) % attempts == 0

@@ -1,4 +1,4 @@
-"""How errors of the state, of the calibration and of each burn move the orbit. The filter and the margins share it."""
+"""The effect on the orbit of errors in the state, the calibration and each burn, for the filter and the margins."""
 
 from collections.abc import Sequence
 
@@ -14,14 +14,19 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.models._model import LinearDynamics
 from geo_mpc.problem._integrals import input_maps
 
-# Process noise stands for what the closed forms leave out, and stops the filter from ignoring new estimates.
-_UNMODELLED_MPS = 3e-5  # In a day.
-_UNMODELLED_FRACTION = 1e-3  # Of each burn, in any direction.
-_THRUST_WANDER = 3e-4  # Of a thrust vector, at each burn.
+# Process noise represents what the closed forms leave out, and stops the filter from ignoring new estimates. The three
+# standard deviations are those of the state in one day, of each burn in any direction as a fraction of its delta-v, and
+# of the change in a thrust vector at each burn.
+_UNMODELLED_MPS = 3e-5
+_UNMODELLED_FRACTION = 1e-3
+_THRUST_WANDER = 3e-4
 
 
 class ErrorDynamics:
-    """Every effect is stored as it would be at the first node, so that the effects of successive burns simply add."""
+    """The linear dynamics of the filter's error vector along a sequence of burns.
+
+    Every effect is expressed at the first node, so that the effects of successive burns simply add.
+    """
 
     def __init__(
         self,
@@ -32,7 +37,7 @@ class ErrorDynamics:
         burns: Sequence[Burn],
         mass_kg: float,
     ) -> None:
-        """The nodes are a few hours apart at most. Each burn lies within them, and acts whole at its centre."""
+        """The nodes must span the burns, and be at most a few hours apart. Each burn takes effect at its centre."""
         self._model = model
         self._noise = execution_sizes(scenario.errors, scenario.thrusters, "thrust_noise")
         self._size = len(filter_state.covariance)
@@ -47,7 +52,7 @@ class ErrorDynamics:
         self._delta_v_mps = thrust_n / mass_kg * (end_s - start_s)
         self._states = model.layout.size
         self._responses_mps = np.zeros((len(burns), self._states, 3))
-        """By burn: the effect of each component of its thruster's thrust vector."""
+        """For each burn, the effect on the state of each component of its thruster's thrust vector."""
         if len(burns):
             phase_rad = model.phase_rad(start_s) - EARTH_RATE_RADPS * (start_s - self._origin_s)
             inclination = model.reference(start_s)[:, STATE.inclination]
@@ -59,13 +64,13 @@ class ErrorDynamics:
         self._vectors = filter_state.thrust_vectors
 
     def effects_mps(self, time_s: float, vectors: Array | None = None) -> Array:
-        """Of each burn on the state at a later time, with the believed thrust vectors or with others."""
+        """The effect of each burn on the state at a later time. The default `vectors` are the filter's estimates."""
         vectors = self._vectors if vectors is None else vectors
         effects_mps = np.vecdot(self._responses_mps, vectors[self.thruster, None])
         return self._model.propagated(effects_mps, time_s - self._origin_s)
 
     def coasting_sensitivities(self, starts_s: Array, ends_s: Array) -> Array:
-        """Of the state at each end, by the errors of the orbit and of the radiation factor at each start."""
+        """The derivatives of the state at each end with respect to the orbit and the radiation factor at each start."""
         at_origin = np.empty((len(starts_s), THRUST.start, self._states))
         at_origin[:, ORBIT] = np.eye(STATE.size, self._states)
         at_origin[:, ORBIT] = self._model.propagated(at_origin[:, ORBIT], (self._origin_s - starts_s)[:, None])
@@ -74,7 +79,10 @@ class ErrorDynamics:
         return self._at(ends_s, at_origin)
 
     def sensitivities(self, starts_s: Array, ends_s: Array) -> tuple[Array, Array]:
-        """The same by the whole error vector, and the covariance that the noise of the burns between them adds."""
+        """The derivatives of the state at each end with respect to the whole error vector at each start.
+
+        The second result is the covariance that the noise of the burns between those times adds.
+        """
         by_thrust = np.zeros((len(self.thruster), len(self._vectors), 3, self._states))
         by_thrust[np.arange(len(self.thruster)), self.thruster] = self._responses_mps.mT
         summed = self._summed(by_thrust, starts_s, ends_s).reshape(len(starts_s), -1, self._states)
@@ -89,7 +97,7 @@ class ErrorDynamics:
         return F[:, : self._size], Q[:, : self._size, : self._size]
 
     def joint_transitions(self, times_s: Array) -> tuple[Array, Array]:
-        """The same, with further rows for the errors that each step adds to the model's states beyond the orbit."""
+        """F and Q as in transitions(), with extra rows for the errors that each step adds to the integrated states."""
         starts_s = times_s[:-1]
         ends_s = times_s[1:]
         size = self._size + self._states - STATE.size
@@ -107,22 +115,22 @@ class ErrorDynamics:
         return F, Q + variances[:, None] * np.eye(size)
 
     def _summed(self, by_burn: Array, starts_s: Array, ends_s: Array) -> Array:
-        """Over the burns between each start and its end."""
+        """The sum of `by_burn` over the burns between each start and its end."""
         order = np.argsort(self.centre_s)
         totals = np.concatenate([np.zeros((1, *by_burn.shape[1:])), by_burn[order].cumsum(axis=0)])
         first, last = np.searchsorted(self.centre_s[order], [starts_s, ends_s])
         return totals[last] - totals[first]
 
     def _at(self, times_s: Array, at_origin: Array) -> Array:
-        """Matrices whose rows are states at the origin, as matrices whose columns are states at these times."""
+        """Propagate the rows of each matrix from the origin to its time, and return them as columns."""
         return self._model.propagated(at_origin, (times_s - self._origin_s)[:, None]).mT
 
 
 def momentum_update(joint: Array, size: int) -> tuple[Array, Array]:
-    """The Kalman gain for a measurement of the states beyond the orbit, and the error vector's covariance after it.
+    """The Kalman gain for a measurement of the integrated states, and the error vector's covariance after it.
 
-    `joint` is the covariance of the error vector, which has this size, and of those states. Wheel speeds give the
-    momentum almost exactly, so the measurement has no noise of its own.
+    `joint` is the joint covariance of the error vector, which has `size` elements, and of those states. Wheel speeds
+    give the momentum almost exactly, so the measurement has no noise of its own.
     """
     K = np.linalg.solve(joint[size:, size:], joint[size:, :size]).T
     return K, joint[:size, :size] - K @ joint[size:, :size]

@@ -15,15 +15,22 @@ from geo_mpc._core.kernel import Kernel
 from geo_mpc._scenario.errors import execution_sizes
 from geo_mpc.problem._constraints import StateConstraint
 
-_MAX_PATTERNS = 128  # For each count of missed burns. It covers every pair of 16 burns, and more are sampled.
-_NEGLIGIBLE = 1e-8  # A probability that is a hundredth of the smallest controller.risk.
-_SURE_SIGMAS = 8.0  # Nothing lies further out, so bisection can start there.
+# This limits the patterns for each number of missed burns. It covers every pair of 16 burns, and beyond it the patterns
+# are sampled.
+_MAX_PATTERNS = 128
+# This probability is a hundredth of the smallest allowed controller.risk.
+_NEGLIGIBLE = 1e-8
+# The probability beyond this many standard deviations is negligible, so bisection can start there.
+_SURE_SIGMAS = 8.0
 _BISECTIONS = 12
 
 
 @dataclass(frozen=True)
 class SpanRisk:
-    """One constraint in one open-loop span. Its errors are nearly one random drift, so the worst node decides."""
+    """The risk of violating one constraint in one open-loop span.
+
+    The errors within a span are nearly a single random drift, so the worst node decides the probability.
+    """
 
     constraint: StateConstraint
     times_s: Array
@@ -36,7 +43,7 @@ class SpanRisk:
     """The probability of each pattern."""
 
     def probabilities(self, widening_mps: float = 0.0) -> Array:
-        """Of having left by each node, if the limit is wider by so much."""
+        """The probability of having left by each node, if the limit is widened by `widening_mps`."""
         toward_limits_mps = np.multiply.outer(self.constraint.sides, self.means_mps)
         scores = (self.radius_mps + widening_mps - toward_limits_mps) / self.deviations_mps
         tails = _normal_cdf(-np.minimum.accumulate(scores, axis=-1))
@@ -58,10 +65,13 @@ class SpanRisk:
 def span_risks(
     analysis: CovarianceAnalysis, nominal_mps: Array, end_s: float = np.inf, next_plan_s: float = np.inf
 ) -> Iterator[SpanRisk]:
-    """Up to a time. `nominal_mps` is G x + g along the path that is flown if there are no errors.
+    """Yield the risk of each constraint in each open-loop span, up to `end_s`.
 
-    A sequence of plans counts each span once, in the plan that makes its correction. So a span is left out if it is
-    the first and an earlier plan began it, or if it begins after `next_plan_s` and inherits nothing from this plan.
+    `nominal_mps` is G x + g along the trajectory that is flown if there are no errors.
+
+    A sequence of plans must count each span once, in the plan that makes its correction. The first span is therefore
+    left out if an earlier plan began it. So is a span that begins after `next_plan_s` and inherits nothing from this
+    plan.
     """
     rows = analysis.rows
     dynamics = analysis.dynamics
@@ -125,7 +135,10 @@ def missed_patterns(probabilities: Array) -> tuple[Array, Array]:
 
 
 def exit_probability(spans: list[SpanRisk], widening_mps: float = 0.0) -> float:
-    """Each correction starts afresh from a new estimate, so the spans are taken to be independent."""
+    """The probability of an exit in any span.
+
+    The spans are taken to be independent, because each correction starts from a new estimate.
+    """
     return float(1 - math.prod(1 - span.probabilities(widening_mps)[-1] for span in spans))
 
 

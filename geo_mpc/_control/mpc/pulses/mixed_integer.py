@@ -17,13 +17,16 @@ from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._scenario.burns import Burn, in_order
 from geo_mpc.problem._actuators import NEGLIGIBLE_MPS, simultaneous_firing_limit
 
-_MIN_FIRING_S = 0.02  # A step that is on fires for longer than the rule checker resolves, so its start counts that day.
+# A step that is on must fire for longer than the rule checker's resolution, so that its start is counted on the right
+# day.
+_MIN_FIRING_S = 0.02
 
 
 @dataclass(frozen=True)
 class OnOffRules:
     """Matrices have a row for each step, and a column for each of the scenario's thrusters."""
 
+    # The on/off rules on a grid. Each matrix has a row for each step, and a column for each thruster.
     timetable: Timetable
     times_s: Array
     """The edges of the steps. They include midnights, and the edges of every span in which a thruster may fire."""
@@ -59,7 +62,7 @@ class OnOffRules:
         may_continue = ~np.isin(self.times_s[:-1], self.timetable.open_spans(thruster)[:, 0])
         stop = on - previous.T @ (on - start)
         yield on - start <= cp.multiply(may_continue, previous @ on)
-        # A step in which a burn neither starts nor stops is full.
+        # A thruster fires for the whole of any step in which its burn neither starts nor stops.
         yield firing_h <= cp.multiply(np.minimum(steps_h, thruster.longest_on_s / HOUR_S), on)
         yield firing_h >= cp.multiply(steps_h, on - start - stop)
         yield firing_h >= _MIN_FIRING_S / HOUR_S * on
@@ -88,7 +91,8 @@ class OnOffRules:
         if not sharing.any():
             return
         if self._may_take_turns():
-            # The relaxed problem limits their total firing time in a step. Only one may also fire across its edge.
+            # The relaxed problem already limits their total firing time in a step. In addition, only one of them may
+            # fire across the edge of the step.
             yield (on - start) @ (1.0 * sharing) <= 1
         else:
             gaps = self._following(self.timetable.scenario.rules.min_gap_s or 0.0)
@@ -136,7 +140,7 @@ class OnOffRules:
         return in_order(burns)
 
     def delta_v_mps(self, burns: list[Burn]) -> Array:
-        """What any burns give in each step."""
+        """The delta-v that a list of burns gives in each step."""
         names = [thruster.name for thruster in self.timetable.scenario.thrusters]
         full_mps2 = (self.max_mps / self.steps_s[:, None]).max(axis=0)
         delta_v_mps = np.zeros(self.max_mps.shape)

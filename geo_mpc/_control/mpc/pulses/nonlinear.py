@@ -1,4 +1,4 @@
-"""The switching-time problem whole, as a CasADi Opti. The planner itself solves it in linear steps."""
+"""The full nonlinear switching-time problem, as a CasADi Opti. The planner itself solves it in linear steps."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS, HOUR_S
 from geo_mpc.problem._limits import SoftLimits
 from geo_mpc.problem._problem import ConstraintRows, ControlProblem
 
-_ROUNDING_S = 1.0  # Of the corner where a node passes a pulse's edge, so that IPOPT has second derivatives.
+# The response has a corner where a pulse's edge crosses a node. It is smoothed over this time, so that IPOPT has second
+# derivatives.
+_ROUNDING_S = 1.0
 _IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-7, "mu_init": 1e-4, "mu_strategy": "adaptive", "max_iter": 500}
 
 
@@ -24,11 +26,11 @@ class SwitchingProblem(NamedTuple):
     Attributes
     ----------
     opti : casadi.Opti
-        With IPOPT as its solver, and the planner's own pulses as its first guess.
+        The problem, with IPOPT as its solver and the planner's own pulses as its initial guess.
     thrusters : tuple of str
         The thruster of each pulse.
     start_s, duration_s : casadi.MX
-        Vectors of each pulse's start, in seconds after the mission's, and of its length.
+        Vectors of each pulse's start, in seconds after the mission's start, and of its duration.
     """
 
     opti: ca.Opti
@@ -40,7 +42,7 @@ class SwitchingProblem(NamedTuple):
 def switching_problem(
     problem: ControlProblem, prediction: Prediction, scheduler: Scheduler, schedule: Schedule
 ) -> SwitchingProblem:
-    """The number and order of the schedule's pulses are kept, and their times are free."""
+    """Build the problem in which a schedule's pulses keep their number and order, and their times are free."""
     pulses = schedule.pulses
     actuators = problem.actuators
     thruster = np.array([pulse.thruster for pulse in pulses])
@@ -81,7 +83,10 @@ def switching_problem(
 
 
 def _forced_mps(prediction: Prediction, start_s: ca.MX, end_s: ca.MX, rtn_mps2: Array, phases_rad: Array) -> ca.MX:
-    """At each node t:  Φ(t) Σ (I(min(t, end)) - I(min(t, start))) u,  where I is the integral of the response."""
+    """The forced response at each node t:  Φ(t) Σ (I(min(t, end)) - I(min(t, start))) u.
+
+    Here I is the integral of the impulse response, and the sum is over the pulses.
+    """
     node_s = ca.SX.sym("node_s")
     edges_s = ca.SX.sym("edges_s", len(rtn_mps2), 2)
     state = ca.SX.zeros(prediction.model.layout.size)

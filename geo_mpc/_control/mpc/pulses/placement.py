@@ -15,7 +15,8 @@ from geo_mpc._scenario.steering import AIM_SIZE, direction_and_offset
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc.problem._actuators import NEGLIGIBLE_MPS, Actuators, ControlIntervals
 
-CLEARANCE_S = 0.004  # Left around each limit, so that rounding to the millisecond breaks none.
+# This clearance is left around each limit, so that rounding to the millisecond violates none.
+CLEARANCE_S = 0.004
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,10 @@ class Pulse:
     start_s: float
     end_s: float
     level: float = 1.0
-    """The part of full thrust."""
+    """The fraction of full thrust."""
     window_s: tuple[float, float] = (-np.inf, np.inf)
     day: int = 0
-    """The mission day whose starts it counts against."""
+    """The mission day against whose limit on starts this pulse counts."""
     aim: tuple[float, ...] = (0.0,) * AIM_SIZE
 
     @property
@@ -45,6 +46,8 @@ class Pulse:
 
 
 class Scheduler:
+    """Turns relaxed intervals into candidate pulses, and finds times for them that the flight rules allow."""
+
     def __init__(self, actuators: Actuators, timetable: Timetable, options: PlannerOptions) -> None:
         self.options = options
         self.actuators = actuators
@@ -62,11 +65,18 @@ class Scheduler:
         return self.timetable.starts_left(self.actuators.thrusters[thruster], day)
 
     def latest_start_s(self, thruster: int, day: int) -> float:
-        """A pulse counts toward its own day, and has run its minimum on-time if a failure stops it at midnight."""
+        """The latest start of a pulse that counts toward this day.
+
+        It is early enough for the pulse to complete its minimum on-time if a failure stops it at midnight.
+        """
         return (day + 1) * DAY_S - max(self.actuators.thrusters[thruster].min_on_s, 0.05)
 
     def gap_s(self, one: Pulse, other: Pulse) -> float:
-        """Pulses that share a limit and do not overlap are kept so. Then no more can fire at once than do now."""
+        """The minimum gap between two pulses.
+
+        Pulses that share a limit on simultaneous firing, and do not overlap now, are kept apart. The number that fire
+        at once then cannot grow.
+        """
         gap_s = self.gaps_s[one.thruster, other.thruster]
         sharing = self.actuators.sharing
         if gap_s < 0 and sharing[one.thruster] and sharing[other.thruster] and not one.overlaps(other):
@@ -77,7 +87,7 @@ class Scheduler:
         return pulse.duration_s * pulse.level * self.actuators.accelerations_mps2[pulse.thruster]
 
     def burn(self, pulse: Pulse) -> Burn:
-        """Timed to the millisecond."""
+        """Convert a pulse to a burn, with its times rounded to the millisecond."""
         thruster = self.actuators.thrusters[pulse.thruster]
         duration_s = min(max(round(pulse.duration_s, 3), thruster.min_on_s, 0.001), thruster.longest_on_s)
         burn = Burn(thruster.name, round(pulse.start_s, 3), duration_s, pulse.level * thruster.thrust_n)
@@ -89,7 +99,7 @@ class Scheduler:
         return replace(burn, direction_rtn=direction, offset_m=offset_m if any(offset_m) else None)
 
     def merged(self, intervals: ControlIntervals, delta_v_mps: Array, before_s: float = np.inf) -> list[Pulse]:
-        """Neighbouring intervals as one pulse about their centre of impulse, if it starts before a time."""
+        """Merge neighbouring intervals into pulses about their centres of impulse, up to `before_s`."""
         used = np.flatnonzero((delta_v_mps > NEGLIGIBLE_MPS) & ~self.actuators.continuous[intervals.thruster])
         halves_s = delta_v_mps[used] / intervals.acceleration_mps2[used] / 2
         centres_s = (intervals.start_s[used] + intervals.end_s[used]) / 2
@@ -103,12 +113,12 @@ class Scheduler:
         return [pulse for pulses in by_thruster.values() for pulse in pulses if pulse.start_s < before_s]
 
     def shaped(self, pulses: Sequence[Pulse]) -> list[Pulse]:
-        """Those that are too short spread out, if they can be throttled, and those that are too long split."""
+        """Lengthen the pulses that are too short, if they can be throttled, and split those that are too long."""
         pairs = [(pulse, self.actuators.thrusters[pulse.thruster]) for pulse in pulses]
         return [part for pulse, own in pairs for part in _split(_throttled(pulse, own), own, self.options.max_shift_s)]
 
     def place(self, candidates: Sequence[Pulse], placed: Sequence[Pulse] = ()) -> list[Pulse]:
-        """Those already placed and, largest first, each candidate as near its own time as the rules allow."""
+        """Add the candidates to the placed pulses, largest first, each as near its own time as the rules allow."""
         pulses = list(placed)
         for candidate in sorted(candidates, key=lambda pulse: -self.delta_v_mps(pulse)):
             if placements := self._placements(candidate, pulses):
@@ -116,7 +126,7 @@ class Scheduler:
         return sorted(pulses, key=lambda pulse: pulse.start_s)
 
     def _placements(self, candidate: Pulse, pulses: list[Pulse]) -> list[tuple[float, Pulse]]:
-        """Legal forms of a candidate, each with a measure of how much it was changed."""
+        """The placements of a candidate that the rules allow, each with a measure of how much it was changed."""
         thrusters = self.actuators.thrusters
         max_shift_s = self.options.max_shift_s
         k = candidate.thruster
@@ -133,7 +143,7 @@ class Scheduler:
                 end_s = min(start_s + duration_s, last_s)
                 moved = abs((start_s + end_s) / 2 - candidate.centre_s) / max_shift_s
                 left = self.starts_left(k, day)
-                # A day may get more pulses than it has starts, for the refinement to choose among.
+                # A day may get more pulses than its limit on starts, because the refinement will choose among them.
                 if first_s <= start_s < end_s and left > 0 and moved < 1:
                     lost = 1 - (end_s - start_s) / candidate.duration_s + 0.3 * (starts[day] >= left)
                     placements.append((moved**2 + lost, replace(candidate, start_s=start_s, end_s=end_s, day=day)))
@@ -158,7 +168,7 @@ def _joined(one: Pulse, other: Pulse) -> Pulse:
 
 
 def _throttled(pulse: Pulse, thruster: Thruster) -> Pulse:
-    """A pulse below the minimum on-time, spread over twice that at lower thrust, so that it has room to shrink."""
+    """Spread a short pulse over twice the minimum on-time at lower thrust, so that it has room to shrink."""
     duration_s = min(2 * thruster.min_on_s, (thruster.min_on_s + thruster.longest_on_s) / 2)
     if not thruster.throttle or pulse.duration_s >= duration_s:
         return pulse
@@ -171,7 +181,8 @@ def _split(pulse: Pulse, thruster: Thruster, max_shift_s: float) -> list[Pulse]:
         return [pulse]
     count = int(np.ceil(pulse.duration_s / (thruster.longest_on_s - CLEARANCE_S)))
     each_s = pulse.duration_s / count
-    if thruster.min_off_s > max_shift_s:  # A second part would come at quite another place in the orbit.
+    # After so long an off-time, a second part would be at the wrong place in the orbit, so only one is kept.
+    if thruster.min_off_s > max_shift_s:
         count = 1
         each_s = thruster.longest_on_s - CLEARANCE_S
     period_s = each_s + thruster.min_off_s + 1.0

@@ -1,7 +1,7 @@
-"""Switching-time refinement: moves and stretches pulses, on their exact response.
+"""Switching-time refinement, which moves and stretches pulses using their exact response.
 
-Each step is a linear programme in the pulses' centres and lengths, inside a trust region, with derivatives
-from CasADi. The rules are linear in those times, so every step keeps them exactly.
+Each step is a linear programme in the pulses' centres and lengths, inside a trust region, with derivatives from CasADi.
+The flight rules are linear in those times, so every step satisfies them exactly.
 """
 
 from collections import defaultdict
@@ -26,8 +26,9 @@ from geo_mpc.problem._chance import Impulses
 from geo_mpc.problem._firing_rows import daily_rows, duty_rows, fan_rows, simultaneous_rows
 from geo_mpc.problem._problem import ControlProblem
 
-# A pulse has four variables: delta-v added and taken away (m/s), and moves later and earlier (in trust radii).
-_EACH = 4
+# A pulse has four variables: the delta-v added and removed (in m/s), and the shifts later and earlier (in units of the
+# trust region).
+_VARIABLES_PER_PULSE = 4
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class Schedule:
     states_mps: Array
     cost: float
     predicted_cost: float
-    """As the linear step saw it."""
+    """The cost that the linearised step predicted."""
     forced: list[Pulse] = field(default_factory=list)
-    """Pulses that had to be dropped or lengthened to keep a rule."""
+    """The pulses that had to be dropped or lengthened to satisfy a rule."""
 
     @property
     def intervals(self) -> ControlIntervals:
@@ -56,7 +57,10 @@ class Schedule:
 
 
 class SwitchingStep:
-    """Its inputs are the times of the pulses, if it has any, then their steering, and then the intervals' delta-v."""
+    """One linear programme of the pulse search.
+
+    Its variables are the changes to the pulses, if there are any, then their steering, and then the intervals' delta-v.
+    """
 
     def __init__(
         self,
@@ -103,9 +107,12 @@ class SwitchingStep:
         self._add_rules()
 
     def relaxed(self, allowed: Array | None = None, cutoff: float = np.inf) -> Schedule:
-        """The best step that keeps every pulse, for pulses that are legal already. `allowed` picks intervals."""
+        """The best step that keeps every pulse. The pulses must already satisfy the rules.
+
+        `allowed` is a mask of the intervals that may be used.
+        """
         for k in range(self._count):
-            self._limit(k, max(min(self._shortest_s[k], self._duration_s[k]), self._min_s[k]), self._max_s[k])
+            self._limit_duration(k, max(min(self._shortest_s[k], self._duration_s[k]), self._min_s[k]), self._max_s[k])
         if allowed is not None:
             inputs = self._interval_inputs
             variables = self._first_interval + np.arange(len(inputs))
@@ -113,38 +120,43 @@ class SwitchingStep:
         return self._schedule(self._form.solve(cutoff))
 
     def reduced_costs(self) -> Array:
-        """By how much each interval's delta-v costs more than it is worth, in the last solve."""
+        """The reduced cost of each interval in the last solve: how far its cost exceeds its benefit."""
         return self._form.lp.reduced_costs()[self._first_interval :][: len(self._interval_inputs)]
 
-    def legal(self, insist: bool) -> Schedule:
-        """Branch on each pulse that breaks a rule, and keep the cheaper branch. To `insist` keeps all that fit."""
+    def legal(self, keep_all: bool) -> Schedule:
+        """The best step found that satisfies every rule.
+
+        It branches on each pulse that violates a rule, and keeps the cheaper branch. With `keep_all`, every pulse that
+        fits is kept at no less than its minimum length.
+        """
         try:
             answer = self._form.solve()
         except InfeasibleError:
-            for k in range(self._count):  # As placed, they exceed a daily limit by more than the trust region.
-                self._limit(k, 0.0, self._max_s[k])
+            # As placed, the pulses exceed a daily limit by more than the trust region, so let them shrink freely.
+            for k in range(self._count):
+                self._limit_duration(k, 0.0, self._max_s[k])
             answer = self._form.solve()
-        for k in range(self._count * insist):
+        for k in range(self._count * keep_all):
             min_s = self._min_s[k]
-            self._limit(k, max(min_s, self._shortest_s[k]), self._max_s[k])
+            self._limit_duration(k, max(min_s, self._shortest_s[k]), self._max_s[k])
             try:
                 answer = self._form.solve()
             except InfeasibleError:
-                self._limit(k, min_s, self._max_s[k])
+                self._limit_duration(k, min_s, self._max_s[k])
         while choices := self._branches(answer):
             trials = []
             for k, min_s, max_s in choices:
                 before = (self._min_s[k], self._max_s[k])
-                self._limit(k, min_s, max_s)
+                self._limit_duration(k, min_s, max_s)
                 try:
                     trial = self._form.solve()
                     trials.append((trial.cost + self._cost_of_starts(self._durations_s(trial)), trial, k, min_s, max_s))
                 except InfeasibleError:
                     if max_s == 0:
                         raise
-                self._limit(k, *before)
+                self._limit_duration(k, *before)
             _, answer, k, min_s, max_s = min(trials, key=lambda trial: trial[0])
-            self._limit(k, min_s, max_s)
+            self._limit_duration(k, min_s, max_s)
             self._forced.append(self._pulses[k])
         return self._schedule(answer)
 
@@ -160,22 +172,22 @@ class SwitchingStep:
         return float(self._problem.actuators.start_costs[self._thruster] @ (duration_s > 0))
 
     def _branches(self, answer: Answer) -> list[tuple[int, float, float]]:
-        """The ways to keep one broken rule, each as a pulse and new limits on its length."""
+        """The ways to repair one violated rule, each as a pulse's index and new limits on its duration."""
         duration_s = self._durations_s(answer)
-        alive = np.flatnonzero(duration_s).tolist()
+        kept = np.flatnonzero(duration_s).tolist()
         by_day = defaultdict(list)
-        for k in alive:
+        for k in kept:
             by_day[self._pulses[k].thruster, self._pulses[k].day].append(k)
         for key, own in by_day.items():
             if len(own) > self._scheduler.starts_left(*key):
                 return [(k, 0.0, 0.0) for k in own]
-        for k in alive:
+        for k in kept:
             if duration_s[k] < self._shortest_s[k] - CLEARANCE_S / 4:
                 return [(k, 0.0, 0.0), (k, self._shortest_s[k], self._max_s[k])]
         return []
 
-    def _limit(self, k: int, min_s: float, max_s: float) -> None:
-        """Limit a pulse's length. One with none is dropped, and is then in no other pulse's way."""
+    def _limit_duration(self, k: int, min_s: float, max_s: float) -> None:
+        """Limit a pulse's duration. A maximum of zero drops the pulse, and lifts the rules that involve it."""
         was_dropped = self._max_s[k] == 0
         self._min_s[k] = min_s
         self._max_s[k] = max_s
@@ -183,11 +195,11 @@ class SwitchingStep:
         max_mps = (max_s - self._duration_s[k]) * self._acceleration_mps2[k]
         lower = np.maximum([min_mps, -max_mps, 0.0, 0.0], 0.0)
         upper = np.maximum([max_mps, -min_mps, max_s > 0, max_s > 0], 0.0)
-        self._form.lp.bound_variables(k + self._count * np.arange(_EACH), lower, upper)
+        self._form.lp.bound_variables(k + self._count * np.arange(_VARIABLES_PER_PULSE), lower, upper)
         if was_dropped != (max_s == 0):
             own = np.flatnonzero((self._rules.pulses == k).any(axis=1))
-            void = (self._max_s[self._rules.pulses[own]] == 0).any(axis=1)
-            self._form.lp.cap_rows(self._rule_rows[own], np.where(void, np.inf, self._rules.room_s[own]))
+            is_inactive = (self._max_s[self._rules.pulses[own]] == 0).any(axis=1)
+            self._form.lp.cap_rows(self._rule_rows[own], np.where(is_inactive, np.inf, self._rules.room_s[own]))
 
     def _impulses(self, edges_s: Array) -> Impulses:
         return Impulses(self._thruster, edges_s.mean(axis=1), self._acceleration_mps2 * np.diff(edges_s).ravel())
@@ -205,16 +217,17 @@ class SwitchingStep:
         at_start = np.vstack([half, -half, -swept_mps, swept_mps])
         at_end = np.vstack([half, -half, swept_mps, -swept_mps])
         response = self._prediction.of_impulses(
-            np.tile(self._edges_s, (_EACH, 1)), np.stack([at_start, at_end], axis=1)
+            np.tile(self._edges_s, (_VARIABLES_PER_PULSE, 1)), np.stack([at_start, at_end], axis=1)
         )
 
         centre_s = self._edges_s.mean(axis=1)
         size_mps = self._acceleration_mps2 * self._duration_s
         costs, later, earlier = (actuators.unit_costs(self._thruster, centre_s + k * self._trust_s) for k in (0, 1, -1))
-        # A linear step cannot see what a pulse loses by turning or spreading. Charging that stops idle changes.
+        # A linear step misses the second-order loss of shifting or stretching a pulse. Adding a cost for that loss
+        # prevents changes that gain nothing.
         trust_rad = EARTH_RATE_RADPS * self._trust_s
-        turning = costs * size_mps * trust_rad**2 / 4
-        spreading = (
+        shift_cost = costs * size_mps * trust_rad**2 / 4
+        stretch_cost = (
             costs
             * (
                 options.optimality_gap
@@ -222,12 +235,14 @@ class SwitchingStep:
             )
             / 4
         )
-        moving = turning + size_mps * (np.array([later, earlier]) - costs)
-        cost = np.concatenate([spreading + costs, spreading - costs, *moving])
+        moving = shift_cost + size_mps * (np.array([later, earlier]) - costs)
+        cost = np.concatenate([stretch_cost + costs, stretch_cost - costs, *moving])
         changes_s = np.array([self._max_s - self._duration_s, self._duration_s - self._min_s])
         upper = np.append(np.maximum(changes_s, 0.0) * self._acceleration_mps2, np.ones(2 * self._count))
         sizes_mps = np.repeat([1.0, -1.0, 0.0, 0.0], self._count)
-        impulses = Impulses(np.tile(self._thruster, _EACH), np.tile(centre_s, _EACH), sizes_mps)
+        impulses = Impulses(
+            np.tile(self._thruster, _VARIABLES_PER_PULSE), np.tile(centre_s, _VARIABLES_PER_PULSE), sizes_mps
+        )
         return Inputs(response, impulses, cost, np.zeros(len(cost)), upper)
 
     def _add_rules(self) -> None:
@@ -245,11 +260,11 @@ class SwitchingStep:
                 self._form.add_caps(replace(rule.terms, variables=first + rule.terms.variables), rule.upper_h)
         if not self._pulses:
             return
-        # How the starts and then the ends, in seconds, change with the variables.
+        # These are the derivatives of the starts and then of the ends, in seconds, with respect to the variables.
         grow = np.diag(0.5 / self._acceleration_mps2)
         move = self._trust_s * np.eye(self._count)
         by_variable = np.block([[-grow, grow, move, -move], [grow, -grow, move, -move]])
-        by_variable = np.pad(by_variable, ((0, 0), (0, first - _EACH * self._count)))
+        by_variable = np.pad(by_variable, ((0, 0), (0, first - _VARIABLES_PER_PULSE * self._count)))
         if self._steering:
             by_stretch, by_steering, room_mps = self._steering.rows()
             by_times = np.hstack([by_stretch, -by_stretch, 0 * by_stretch, 0 * by_stretch])
@@ -268,24 +283,24 @@ class SwitchingStep:
         impulses = inputs.impulses.scaled(delta_v_mps)
         if not self._pulses:
             return Schedule(problem, [], delta_v_mps, impulses, answer.states_mps, answer.cost, answer.cost)
-        later, earlier = answer.inputs[2 * self._count : _EACH * self._count].reshape(2, -1)
+        later, earlier = answer.inputs[2 * self._count : _VARIABLES_PER_PULSE * self._count].reshape(2, -1)
         duration_s = self._durations_s(answer)
         centre_s = self._edges_s.mean(axis=1) + (later - earlier) * self._trust_s
         edges_s = centre_s[:, None] + duration_s[:, None] * np.array([-0.5, 0.5])
         aims = self._aims
         if self._steering:
-            changes_mps = answer.inputs[_EACH * self._count : self._first_interval]
+            changes_mps = answer.inputs[_VARIABLES_PER_PULSE * self._count : self._first_interval]
             aims = self._steering.aims(changes_mps, duration_s * self._acceleration_mps2)
-        alive = duration_s > 0
+        is_kept = duration_s > 0
         pulses = [
             replace(
                 self._pulses[k], start_s=float(edges_s[k, 0]), end_s=float(edges_s[k, 1]), aim=tuple(aims[k].tolist())
             )
-            for k in np.flatnonzero(alive).tolist()
+            for k in np.flatnonzero(is_kept).tolist()
         ]
 
         response = self._pulse_response(edges_s, aims) + inputs.response
-        states_mps = self._prediction.free_mps + self._prediction.forced_mps(response, np.append(alive, delta_v_mps))
+        states_mps = self._prediction.free_mps + self._prediction.forced_mps(response, np.append(is_kept, delta_v_mps))
         pulse_costs = problem.actuators.unit_costs(self._thruster, centre_s) * self._acceleration_mps2
         starts = self._cost_of_starts(duration_s)
         cost = pulse_costs @ duration_s + starts + inputs.cost @ delta_v_mps

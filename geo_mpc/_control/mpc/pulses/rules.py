@@ -1,4 +1,4 @@
-"""The rules on firing, as linear rows in the switching times of placed pulses: their starts, and then their ends."""
+"""The flight rules as linear rows in the pulses' switching times, ordered as all starts and then all ends."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,13 @@ from geo_mpc.problem._firing_rows import relative_weights
 
 
 class SwitchingRules:
-    """matrix @ (change of the switching times) <= room_s.  Each row binds the one or two pulses in `pulses`."""
+    """The rows  matrix @ (change of the switching times) <= room_s.
+
+    For each row, `pulses` holds the indices of the one or two pulses that it constrains.
+    """
 
     def __init__(self, scheduler: Scheduler, pulses: Sequence[Pulse], reach_s: float = np.inf) -> None:
-        """Rows with more room than `reach_s` are left out."""
+        """Rows with more room than `reach_s` are left out, because the step cannot make them active."""
         self._scheduler = scheduler
         self._pulses = pulses
         self._starts, self._ends = np.eye(2 * len(pulses)).reshape(2, len(pulses), -1)
@@ -40,7 +43,7 @@ class SwitchingRules:
     def daily(
         self, constraint: FiringConstraint, days: Array, intervals: ControlIntervals
     ) -> tuple[Array, Array, Array]:
-        """A row for each day: its terms in the switching times, those in the intervals' delta-v, and its room."""
+        """The rows of a daily firing limit: terms in the switching times, terms in the intervals' delta-v, and room."""
         weights, unit = relative_weights(constraint, self._scheduler.actuators)
         thruster, start_s, end_s, begun = np.array([(p.thruster, p.start_s, p.end_s, p.day) for p in self._pulses]).T
         own_weights = weights[thruster.astype(int)]
@@ -54,7 +57,7 @@ class SwitchingRules:
         left_s = constraint.remaining(days, self._scheduler.timetable.committed) / unit - CLEARANCE_S * len(
             self._pulses
         )
-        # That count would be wrong if a pulse grew past midnight, so none may.
+        # That count would be wrong if a pulse grew past midnight, so further rows prevent it.
         midnight = self._ends[~spans_midnight & (own_weights > 0)]
         until_midnight_s = ((begun + 1) * DAY_S - end_s)[~spans_midnight & (own_weights > 0)]
         return (

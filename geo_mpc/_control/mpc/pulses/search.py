@@ -1,4 +1,7 @@
-"""From the relaxed plan to one that the thrusters can fly. It is a local search, bounded by counts."""
+"""The pulse search, which turns the relaxed plan into one that the thrusters can fly.
+
+It is a local search. Its effort is limited by iteration counts, and never by the clock.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -31,11 +34,11 @@ class PulseSearch:
         control_end_s: float,
         options: PlannerOptions,
     ) -> None:
-        """Pulses are sought up to `control_end_s`. Later intervals stay relaxed, as a later plan will settle them."""
+        """Pulses are sought up to `control_end_s`. Later intervals stay relaxed, because a later plan revises them."""
         self.problem = problem
         self._options = options
         self.solves = 0
-        """How many programmes have been set up."""
+        """The number of programmes that have been set up."""
         self._prediction = prediction
         self._control_end_s = control_end_s
         self.scheduler = Scheduler(problem.actuators, timetable, options)
@@ -46,14 +49,17 @@ class PulseSearch:
         self._inputs = Inputs(
             response, intervals.impulses, problem.interval_costs, np.zeros(len(intervals)), intervals.max_mps
         )
-        self._settled = self._is_settled(intervals)
+        self._stays_relaxed = self._may_stay_relaxed(intervals)
         self._everywhere = np.ones(len(intervals), dtype=bool)
         self._useful = self._everywhere.copy()
         self._tolerance = 0.0
         self._good_cost = 0.0
 
     def relaxed(self) -> Schedule:
-        """The lexicographic optimum with throttling allowed and starts free. `problem` then has its relaxed limits."""
+        """The lexicographic optimum with throttling allowed and no cost for starts.
+
+        As a side effect, `self.problem` is replaced by the problem with any limits that had to be relaxed.
+        """
 
         def solve(problem: ControlProblem) -> Schedule:
             self.problem = problem
@@ -65,6 +71,7 @@ class PulseSearch:
         return relaxed
 
     def best(self) -> Schedule:
+        """Solve the relaxed problem, drop the burns that are not worth a start, and turn the others into pulses."""
         relaxed = self.relaxed()
         step = self._first_step
         if self.problem.interval_curvatures.any():
@@ -83,12 +90,12 @@ class PulseSearch:
         if self.problem.actuators.start_costs.any():
             relaxed = eliminate(self._step(self._useful & self._open_to(relaxed)), self.scheduler, self._control_end_s)
             self._useful &= self._open_to(relaxed)
-        return self._pulsed(relaxed)
+        return self._as_pulses(relaxed)
 
     def following(self, delta_v_mps: Array, strictly: bool = False) -> Schedule:
-        """Fly a given relaxed plan: throttled intervals keep their thrust, and pulses reach the same last state.
+        """Realise a given relaxed plan: throttled intervals keep their thrust, and pulses reach the same final state.
 
-        If `strictly`, no pulse is sought where that plan has no burn.
+        With `strictly`, no pulse is sought where that plan has no burn.
         """
         problem = self.problem
         intervals = problem.intervals
@@ -105,7 +112,8 @@ class PulseSearch:
         self.problem = replace(problem, actuators=actuators, terminal=terminal, allowances=())
         self.scheduler = Scheduler(actuators, self.scheduler.timetable, self._options)
 
-        # A little of each interval is left free, so that the solver can undo the rounding of the given plan.
+        # A small part of each interval's delta-v is left free, so that the solver can correct rounding errors in the
+        # given plan.
         is_used = delta_v_mps > 1e-3 * TYPICAL_MPS2 * intervals.length_s
         kept_mps = (1 - self._options.optimality_gap) * delta_v_mps * is_used
         upper_mps = intervals.max_mps
@@ -116,10 +124,10 @@ class PulseSearch:
         self._inputs = replace(self._inputs, cost=self.problem.interval_costs, lower=kept_mps, upper=upper_mps)
         relaxed = self._step(self._everywhere).relaxed()
         self._inputs = replace(self._inputs, lower=kept_mps * actuators.continuous[intervals.thruster])
-        return self._pulsed(relaxed)
+        return self._as_pulses(relaxed)
 
     def burns(self, schedule: Schedule) -> list[Burn]:
-        """The pulses, and the intervals of thrusters that throttle."""
+        """The burns of a schedule: its pulses, and the intervals of the thrusters that throttle."""
         actuators = self.problem.actuators
         intervals = schedule.intervals
         burns = [self.scheduler.burn(pulse) for pulse in schedule.pulses]
@@ -131,27 +139,27 @@ class PulseSearch:
             burns.append(Burn(thruster.name, start_s, duration_s, float(levels[k]) * thruster.thrust_n))
         return burns
 
-    def _is_settled(self, intervals: ControlIntervals) -> Array:
+    def _may_stay_relaxed(self, intervals: ControlIntervals) -> Array:
         """Which intervals need not become pulses."""
         return self.problem.actuators.continuous[intervals.thruster] | (intervals.start_s >= self._control_end_s)
 
     def _has_pulses(self, relaxed: Schedule) -> bool:
-        return bool((relaxed.delta_v_mps[~self._is_settled(relaxed.intervals)] > NEGLIGIBLE_MPS).any())
+        return bool((relaxed.delta_v_mps[~self._may_stay_relaxed(relaxed.intervals)] > NEGLIGIBLE_MPS).any())
 
     def _open_to(self, relaxed: Schedule) -> Array:
         pulses = self.scheduler.merged(relaxed.intervals, relaxed.delta_v_mps, self._control_end_s)
         return open_to(self.scheduler, self.problem.intervals, pulses, self._control_end_s)
 
-    def _pulsed(self, relaxed: Schedule) -> Schedule:
+    def _as_pulses(self, relaxed: Schedule) -> Schedule:
         if not self._has_pulses(relaxed):
             return relaxed
         weights = self.problem.actuators.propellant_weights[relaxed.intervals.thruster]
-        fuel = max((weights * ~self._is_settled(relaxed.intervals)) @ relaxed.delta_v_mps, TYPICAL_MPS2 * DAY_S)
+        fuel = max((weights * ~self._may_stay_relaxed(relaxed.intervals)) @ relaxed.delta_v_mps, TYPICAL_MPS2 * DAY_S)
         start_costs = self.problem.actuators.start_costs
         relaxed_cost = relaxed.cost + sum(start_costs[pulse.thruster] for pulse in self._candidates(relaxed))
         self._tolerance = self._options.optimality_gap * fuel
         self._good_cost = relaxed_cost + self._tolerance
-        best = latest = self._from(relaxed, [])
+        best = latest = self._search_from(relaxed, [])
         tabu: list[Pulse] = []
         for restart in range(self._options.max_attempts):
             is_good = best.cost < relaxed_cost + self._options.restart_gap * fuel
@@ -159,12 +167,13 @@ class PulseSearch:
                 break
             self._useful[:] = True
             if restart == 0:
-                # A pulse that is too strong even at its shortest may still serve, with another to offset it.
-                found = self._from(relaxed, [], insist=True)
+                # A pulse that is too strong even at its minimum length may still be useful, if another partly cancels
+                # it.
+                found = self._search_from(relaxed, [], keep_all=True)
             else:
-                # The relaxed plan relies on pulses that the rules forbid. Find one that does without them.
+                # The relaxed plan relies on pulses that the rules forbid, so find one that does not use them.
                 tabu += latest.forced
-                found = latest = self._from(self._step(~self._near(tabu)).relaxed(), tabu)
+                found = latest = self._search_from(self._step(~self._near(tabu)).relaxed(), tabu)
             best = min(best, found, key=lambda schedule: schedule.cost)
         return best
 
@@ -172,33 +181,39 @@ class PulseSearch:
         before_s = self._control_end_s + self.problem.actuators.scenario.controller.slot_s / 2
         return self.scheduler.shaped(self.scheduler.merged(relaxed.intervals, relaxed.delta_v_mps, before_s))
 
-    def _from(self, relaxed: Schedule, tabu: Sequence[Pulse], insist: bool = False) -> Schedule:
-        best = self._refined(self.scheduler.place(self._candidates(relaxed)), insist)
+    def _search_from(self, relaxed: Schedule, tabu: Sequence[Pulse], keep_all: bool = False) -> Schedule:
+        """Place and refine the pulses of a relaxed plan, and then add pulses for as long as that lowers the cost."""
+        best = self._refined(self.scheduler.place(self._candidates(relaxed)), keep_all)
         forced = best.forced
         tried = [*tabu, *forced]
         worth_adding = self._tolerance + self.problem.actuators.start_costs.min()
         for _ in range(self._options.max_attempts):
             if best.cost < self._good_cost + worth_adding or self.solves > self._options.max_programmes:
                 break
-            # Ask where more pulses would help, away from those that proved no use.
+            # Find where more pulses would help, away from those that have already been tried.
             usable = self._clear_of(best.pulses) & ~self._near(tried)
-            offer = self._step(usable, best.pulses, self._options.trust_s / 4).relaxed()
-            if offer.predicted_cost > best.cost - worth_adding:
+            proposal = self._step(usable, best.pulses, self._options.trust_s / 4).relaxed()
+            if proposal.predicted_cost > best.cost - worth_adding:
                 break
-            self._useful[np.flatnonzero(usable)[offer.delta_v_mps > 0]] = True
-            candidates = self._candidates(offer)
-            found = self._refined(self.scheduler.place(candidates, offer.pulses), insist)
+            self._useful[np.flatnonzero(usable)[proposal.delta_v_mps > 0]] = True
+            candidates = self._candidates(proposal)
+            found = self._refined(self.scheduler.place(candidates, proposal.pulses), keep_all)
             best = min(best, found, key=lambda schedule: schedule.cost)
             tried += candidates
             if not candidates:
                 break
         return replace(best, forced=forced)
 
-    def _refined(self, pulses: Sequence[Pulse], insist: bool) -> Schedule:
-        """Sequential linear programming, with the usual trust-region ratio of the gain to that predicted."""
+    def _refined(self, pulses: Sequence[Pulse], keep_all: bool) -> Schedule:
+        """Refine the pulses by sequential linear programming.
+
+        The trust region is adapted by the usual ratio of the actual reduction in cost to the predicted one.
+        """
 
         def step(pulses: Sequence[Pulse], trust_s: float) -> Schedule:
-            return self._step(self._clear_of(pulses) & self._settled & self._useful, pulses, trust_s).legal(insist)
+            return self._step(self._clear_of(pulses) & self._stays_relaxed & self._useful, pulses, trust_s).legal(
+                keep_all
+            )
 
         trust_s = self._options.trust_s
         first = best = step(pulses, trust_s)
@@ -227,7 +242,7 @@ class PulseSearch:
         return SwitchingStep(problem, self._prediction, self.scheduler, inputs, self._cuts, pulses, trust_s, curvatures)
 
     def _near(self, pulses: Sequence[Pulse]) -> Array:
-        return near(self.problem.intervals, pulses, self._options.merge_gap_s / 2) & ~self._settled
+        return near(self.problem.intervals, pulses, self._options.merge_gap_s / 2) & ~self._stays_relaxed
 
     def _clear_of(self, pulses: Sequence[Pulse]) -> Array:
         """The intervals in which another pulse could still go."""

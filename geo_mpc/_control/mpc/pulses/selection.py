@@ -12,7 +12,7 @@ from geo_mpc.problem._actuators import ControlIntervals
 
 
 def near(intervals: ControlIntervals, pulses: Sequence[Pulse], reach_s: float) -> Array:
-    """The intervals within reach of any of their own thruster's pulses."""
+    """A mask of the intervals that are within `reach_s` of a pulse of the same thruster."""
     thruster, start_s, end_s = (
         np.array([(p.thruster, p.start_s, p.end_s) for p in pulses]).reshape(-1, 3, 1).transpose(1, 0, 2)
     )
@@ -21,7 +21,10 @@ def near(intervals: ControlIntervals, pulses: Sequence[Pulse], reach_s: float) -
 
 
 def eliminate(step: SwitchingStep, scheduler: Scheduler, until_s: float) -> Schedule:
-    """Smallest first, drop each burn before a time whose work the others can take on for less than its start."""
+    """Drop each burn before `until_s` that the others can replace for less than the cost of its start.
+
+    The burns are tried in order of size, smallest first.
+    """
     best = step.relaxed()
     intervals = best.intervals
     pulses = scheduler.merged(intervals, best.delta_v_mps, until_s)
@@ -31,7 +34,9 @@ def eliminate(step: SwitchingStep, scheduler: Scheduler, until_s: float) -> Sche
     batch = 1
     while failures < scheduler.options.max_failed_eliminations:
         untried = [
-            p for p in pulses if _may_go(scheduler, p) and not _is_among(p, tried, scheduler.options.max_shift_s)
+            p
+            for p in pulses
+            if _is_worth_trying_to_drop(scheduler, p) and not _is_among(p, tried, scheduler.options.max_shift_s)
         ]
         if not untried:
             break
@@ -45,7 +50,7 @@ def eliminate(step: SwitchingStep, scheduler: Scheduler, until_s: float) -> Sche
             best_cost = cost
             pulses = left
             tried += dropped
-            # While small burns are easily spared, they are dropped several at a time, which saves most of the solves.
+            # While small burns prove easy to drop, several are dropped at a time, which saves most of the solves.
             batch += not failures
             failures = 0
         elif len(dropped) == 1:
@@ -57,13 +62,20 @@ def eliminate(step: SwitchingStep, scheduler: Scheduler, until_s: float) -> Sche
 
 
 def open_to(scheduler: Scheduler, intervals: ControlIntervals, pulses: Sequence[Pulse], until_s: float) -> Array:
-    """The intervals that need no further start: near these pulses, or later, or of a thruster whose starts are free."""
+    """A mask of the intervals that can be used without paying for another start.
+
+    They are those near these pulses, those after `until_s`, and those of a thruster whose starts cost nothing.
+    """
     free = (scheduler.actuators.start_costs == 0)[intervals.thruster]
     return free | (intervals.start_s >= until_s) | near(intervals, pulses, scheduler.options.merge_gap_s)
 
 
-def _may_go(scheduler: Scheduler, pulse: Pulse) -> bool:
-    """A burn over an arc θ loses θ²/24 of itself, and three times that at the margin. Others lose as much."""
+def _is_worth_trying_to_drop(scheduler: Scheduler, pulse: Pulse) -> bool:
+    """Whether moving this pulse's delta-v to other pulses could cost less than its start.
+
+    A burn over an arc θ loses θ²/24 of its effect, and delta-v added to it loses three times that. The other pulses are
+    assumed to be as long, so moving the delta-v costs the difference, θ²/12.
+    """
     actuators = scheduler.actuators
     arc_rad = EARTH_RATE_RADPS * pulse.duration_s
     moving_cost = actuators.propellant_weights[pulse.thruster] * scheduler.delta_v_mps(pulse) * arc_rad**2 / 12
@@ -71,7 +83,7 @@ def _may_go(scheduler: Scheduler, pulse: Pulse) -> bool:
 
 
 def _cost_of_starts(scheduler: Scheduler, pulses: Sequence[Pulse]) -> float:
-    """With what it wastes to round a pulse that is too short up, or down to nothing."""
+    """The cost of the pulses' starts, plus the waste in lengthening or dropping those that are too short."""
     actuators = scheduler.actuators
     cost = 0.0
     for pulse in pulses:

@@ -1,7 +1,8 @@
 """The variables with which one step of the refinement steers its pulses.
 
-A pulse of delta-v s has an aim q. Its variables are z = s δq, since its effect is then nearly linear in them however
-the pulse is stretched. The new aim is  q + z / s_new,  and each of its two pairs must stay in the unit disc.
+A pulse of delta-v s has an aim q, which is its steering command: a pair of components for the tilt, and a pair for the
+offset. The variables are z = s δq, because the pulse's effect is nearly linear in them however the pulse is stretched.
+The new aim is  q + z / s_new,  and each of its two pairs must stay in the unit disc.
 """
 
 from collections.abc import Sequence
@@ -15,10 +16,11 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._scenario.steering import AIM_SIZE, OFFSET, TILT, unit_circle, within_disc
 from geo_mpc.problem._chance import Impulses
 
-# The disc is held by an inscribed polygon, whose corners include those of the relaxed plan's fan.
+# The disc is approximated by an inscribed polygon, whose corners include those of the relaxed plan's fan.
 _SIDES = 12
 _NORMALS = unit_circle(_SIDES, np.pi / _SIDES)
-_DIFFERENCE = 1e-4  # Of an aim, for the derivative of the inputs.
+# This is the step in an aim for the central difference that gives the derivative of the inputs.
+_DIFFERENCE = 1e-4
 
 
 class SteeringStep:
@@ -39,17 +41,21 @@ class SteeringStep:
         edges_s = np.array([(pulse.start_s, pulse.end_s) for pulse in pulses])[own]
         response = prediction.of_spans(edges_s, by_aim / (2 * _DIFFERENCE * np.diff(edges_s)))
 
-        # A linear step cannot see that a turn by δ loses δ²/2 of the thrust. Charging for that stops idle changes.
+        # A linear step misses the loss of δ²/2 of the thrust in a turn by δ. Adding a cost for that loss prevents
+        # changes that gain nothing.
         trust = options.aim_trust * trust_s / options.trust_s
         cone_rad = np.radians([each.steering_deg for each in actuators.thrusters])[thruster]
         is_tilt = np.tile(self._component < TILT.stop, 2)
         centre_s = edges_s.mean(axis=1)
         cost = actuators.unit_costs(thruster, centre_s) * (options.optimality_gap + is_tilt * cone_rad**2 * trust) / 4
-        none = np.zeros(len(own))
-        self.inputs = Inputs(response, Impulses(thruster, centre_s, none), cost, none, trust * self._sizes_mps[own])
+        zeros = np.zeros(len(own))
+        self.inputs = Inputs(response, Impulses(thruster, centre_s, zeros), cost, zeros, trust * self._sizes_mps[own])
 
     def rows(self) -> tuple[Array, Array, Array]:
-        """n · z + (n · q - apothem) s_new <= 0  for each side n: its terms in each pulse's stretch, in z, and room."""
+        """The rows  n · z + (n · q - apothem) s_new <= 0,  one for the normal n of each side of the polygon.
+
+        The result is their terms in each pulse's added delta-v, their terms in z, and their right-hand sides.
+        """
         pairs = np.flatnonzero(self._component % 2 == 0)
         pulse = self._pulse[pairs]
         aims = np.column_stack([self._aims[pulse, self._component[pairs] + k] for k in (0, 1)])

@@ -1,4 +1,4 @@
-"""The problem with its states eliminated (condensed). A row is added only once a solution violates it."""
+"""The condensed form of the problem, with its states eliminated. A row is added only if a solution violates it."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,18 @@ from geo_mpc._core.solvers.terms import Terms
 from geo_mpc.problem._chance import Impulses, Tangent
 from geo_mpc.problem._problem import ControlProblem
 
-# Fractions of a limit, each inside its margin for model error. A burn can swing the momentum across its whole circle,
-# so following that circle closely would take many cuts.
+# These are the tolerances of the cuts, as fractions of a limit. Each is smaller than the margin for model error. The
+# wheels' is much larger because one burn can swing the momentum across its whole circle, so following that circle
+# closely would take many cuts.
 _TOLERANCE = 3e-4
 _WHEEL_TOLERANCE = 0.04
-_MAX_ROUNDS = 200  # Cutting planes converge in under twenty, so this only stops a solver that cycles.
-_CUT_STEP_RAD = np.pi / 256  # Coarser directions would exceed the tolerance, and finer ones would pile up.
-Cut = tuple[int, int, int]  # A constraint, a node, and the direction in which it is active, in those steps.
+# Cutting planes converge in under twenty rounds, so this limit only stops a solver that cycles.
+_MAX_ROUNDS = 200
+# The directions of cuts are rounded to this step. A coarser one would exceed the tolerance, and a finer one would let
+# nearly equal cuts accumulate.
+_CUT_STEP_RAD = np.pi / 256
+# A cut is a constraint's index, a node's index, and the direction of the cut as a number of those steps.
+Cut = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,14 @@ class Answer:
     inputs: Array
     states_mps: Array
     cost: float
-    """Of the inputs, the terminal state and the slack."""
+    """The total cost of the inputs, the terminal state and the slack."""
 
 
 class CondensedForm:
-    """Its variables are the inputs, the pieces of the terminal cost, the slack, and those of the chance constraint."""
+    """The condensed programme, which is solved by cutting planes.
+
+    Its variables are the inputs, the pieces of the terminal cost, the slack, and those of the chance constraint.
+    """
 
     def __init__(
         self,
@@ -55,9 +63,9 @@ class CondensedForm:
         cuts: dict[Cut, None],
         curvatures: Array | None = None,
     ) -> None:
-        """`base_mps` and `base` are the path and the burns with every input at zero.
+        """`base_mps` and `base` are the trajectory and the burns when every input is zero.
 
-        `cuts` gives the first rows, and gains the new ones.
+        `cuts` holds the initial rows. New cuts are added to it, so that later programmes can start from them.
         """
         self._problem = problem
         self._prediction = prediction
@@ -95,11 +103,15 @@ class CondensedForm:
         self._add_tangents(list(problem.chance.tangents) if problem.chance else [])
 
     def add_caps(self, terms: Terms, upper: Array) -> Array:
-        """Rows of  terms · variables <= upper."""
+        """Add the rows  terms · variables <= upper,  and return their indices."""
         return self.lp.add_rows(terms, np.full(len(upper), -np.inf), upper)
 
     def solve(self, cutoff: float = np.inf) -> Answer:
-        """More rows can only raise the cost, so once that exceeds the cutoff it stops, and gives only the cost."""
+        """Solve, adding violated rows until none is left.
+
+        More rows can only raise the cost, so the solve stops as soon as the cost reaches `cutoff`. Only the cost of
+        that answer is meaningful.
+        """
         for _ in range(_MAX_ROUNDS):
             x = self.lp.solve(cutoff)
             inputs = x[: len(self._inputs)]
@@ -124,7 +136,7 @@ class CondensedForm:
             components_mps = chance.components_mps(burns)
             needed_mps = chance.sigmas * np.linalg.norm(components_mps, axis=-1) - sum(given_up_mps)
             excess_mps += blocks.by_node(np.maximum(kept_mps, needed_mps))
-            # The first test keeps the cone from being followed more closely than σ itself is known.
+            # The first test avoids approximating the cone more accurately than σ itself is known.
             is_short = (needed_mps > (1 + chance.TOLERANCE) * kept_mps) & (blocks.largest(excess_mps) > 0)
             tangents = chance.add_tangents(components_mps, is_short)
             self._add_tangents(tangents)
@@ -140,7 +152,7 @@ class CondensedForm:
         return bool(cuts or tangents or exceeded)
 
     def _peaks(self, excess_mps: Array, states_mps: Array) -> list[Cut]:
-        """The worst violated peak of each constraint in each block, unless it has a row already."""
+        """A cut at the worst violation of each constraint in each block, unless that cut already exists."""
         rows = self._problem.rows
         blocks = self._problem.limits.blocks
         peak = (excess_mps > 0) & rows.applies
@@ -150,14 +162,15 @@ class CondensedForm:
         constraints, nodes = np.nonzero(peak)
         deviations_mps = np.vecdot(rows.G[peak], states_mps[nodes, None]) + rows.g_mps[peak]
         for c, constraint in enumerate(rows.constraints):
-            if len(constraint.sides) == 1:  # A wide margin can put the limit beyond the centre.
+            # A one-sided limit is always cut on its own side, because a wide margin can move it past the centre.
+            if len(constraint.sides) == 1:
                 deviations_mps[constraints == c, 0] = constraint.sides[0]
         steps = np.rint(np.arctan2(deviations_mps[:, 1], deviations_mps[:, 0]) / _CUT_STEP_RAD).astype(int)
         cuts = zip(constraints.tolist(), nodes.tolist(), steps.tolist(), strict=True)
         return [cut for cut in cuts if cut not in self._cuts]
 
     def _add_cuts(self, cuts: list[Cut]) -> None:
-        """direction · (G x + g) + kept margin - Σ slack <= tightened limit"""
+        """Add the rows  direction · (G x + g) + kept margin - Σ slack <= tightened limit."""
         if not cuts:
             return
         rows = self._problem.rows
@@ -179,19 +192,19 @@ class CondensedForm:
 
 
 def _excess_mps(problem: ControlProblem, states_mps: Array) -> Array:
-    """How far a path is beyond each tightened limit, by constraint and node, less the tolerance of the cuts."""
+    """The excess of a trajectory over each tightened limit, minus the cuts' tolerance, by constraint and node."""
     tightened_mps = problem.limits.tightened_mps
     tolerance = np.where(problem.rows.on_wheels, _WHEEL_TOLERANCE, _TOLERANCE)
     return problem.rows.distances_mps(states_mps) - tightened_mps - tolerance * tightened_mps
 
 
 def violation_mps(problem: ControlProblem, states_mps: Array) -> Array:
-    """How far a path is beyond the limits themselves, by constraint and block."""
+    """The violation of the limits themselves, without their margins, by constraint and block."""
     return problem.limits.slack_mps(_excess_mps(problem, states_mps) + problem.limits.tightened_mps)[-1]
 
 
 def slack_cost(problem: ControlProblem, states_mps: Array, burns: Impulses) -> float:
-    """The penalty on the margins that a path gives up, and on its violations."""
+    """The penalty for the margins that a trajectory gives up, and for its violations."""
     limits = problem.limits_for(burns)
     slack_mps = limits.slack_mps(_excess_mps(problem, states_mps) + problem.limits.tightened_mps)
     return float((limits.slack_weights * slack_mps).sum())

@@ -30,6 +30,8 @@ from geo_mpc.problem._problem import ConstraintRows, ControlProblem
 
 
 class ShortHorizon:
+    """The data of one short-horizon problem: its nodes, prediction model, margins, terminal cost and allowances."""
+
     def __init__(self, situation: Situation, actuators: Actuators, reference: Reference, timing: Timing) -> None:
         self._scenario = scenario = actuators.scenario
         self._reference = reference
@@ -57,13 +59,14 @@ class ShortHorizon:
         shadows_s = NO_SPANS
         if not scenario.rules.electric_in_eclipse:
             shadows_s = shadow_spans(eclipses(model.sky, state.keplerian, state.time_s, timing.end_s))
-        # The momentum peaks where a burn ends, so a node must see it before the next burn takes it back.
+        # The wheels' momentum peaks where a burn ends. Burns that load the wheels are therefore kept one node spacing
+        # apart, so that a node samples the peak before the next burn reduces it.
         self.timetable = Timetable(scenario, situation.burns, state.time_s, timing.end_s, shadows_s, options.node_s)
 
         analysis = self._analysis(solution.burns(state.time_s, timing.end_s)) if is_uncertain(scenario) else None
         blocks = Blocks.of(nodes_s, max(options.block_s, (timing.end_s - state.time_s) / options.max_blocks))
         self.margins = own = margins(self.rows, blocks, actuators, options, timing.next_plan_s, analysis)
-        # What the reference could not keep, of the limits or of the margin for errors, is not attempted here either.
+        # Where the reference had to relax a limit or reduce the margin for errors, this horizon does the same.
         self._chance = own.errors and own.errors.scaled(blocks.smallest(reference.kept_margin_at(nodes_s)))
         unit = actuators.penalty_unit(nodes_s)
         self._limits = SoftLimits(
@@ -79,7 +82,7 @@ class ShortHorizon:
         self._allowances = solution.allowances(actuators, state.time_s, timing.end_s, self._x0)
 
     def problem(self, burn_days: Sequence[Array] | None, actuators: Actuators | None = None) -> ControlProblem:
-        """With each thruster confined to its burn days, if any are given."""
+        """Build the control problem, with each thruster restricted to its `burn_days` if they are given."""
         actuators = actuators or self.actuators
         spans = [self.timetable.open_spans(thruster) for thruster in actuators.thrusters]
         spans = spans if burn_days is None else list(map(intersect_spans, spans, burn_days))
@@ -108,17 +111,21 @@ class ShortHorizon:
     def forecast(self, planned_mps: Array, burns: Sequence[Burn]) -> Forecast:
         """The covariance analysis about a plan. Beyond its control horizon, the reference's burns are expected."""
         later = self._reference.solution.burns(self.timing.control_end_s, self.timing.end_s)
-        settled = [burn for burn in burns if burn.start_s < self.timing.control_end_s]
-        return self._analysis(settled + later), self.rows.deviations_mps(planned_mps)
+        planned = [burn for burn in burns if burn.start_s < self.timing.control_end_s]
+        return self._analysis(planned + later), self.rows.deviations_mps(planned_mps)
 
     def keeps_margins(self, planned_mps: Array, tightened_mps: Array, situation: Situation, until_s: float) -> bool:
-        """Whether a plan, moved onto a later estimate of the orbit, may be flown on until a time."""
+        """Whether a plan still keeps enough of its margins to continue until `until_s`.
+
+        The difference between the new estimate and the plan is propagated forward, and added to the planned states.
+        """
         now_s = situation.state.time_s
         nodes_s = self.rows.nodes_s
         error_mps = GEO_SPEED_MPS * situation._start.state(self._scenario)
         error_mps = error_mps - path_through(nodes_s, planned_mps)(np.array([now_s]))
         moved_mps = planned_mps + self._model.propagated(np.tile(error_mps, (len(nodes_s), 1)), nodes_s - now_s)
-        # Until the next correction has taken effect, only the reserve may be lost. Later, half of the margins may.
+        # Until the next correction has taken effect, only the reserve may be lost. After that, half of the margins may
+        # be lost.
         uncorrected = nodes_s <= until_s + DAY_S / 2
         reserve_mps = self._limits.blocks.by_node(self.margins.reserve_mps).max(axis=1, keepdims=True)
         allowed_mps = np.where(uncorrected, tightened_mps + reserve_mps, (tightened_mps + self._limits.limit_mps) / 2)
@@ -161,7 +168,8 @@ class ShortHorizon:
             excess_mps = (true_excess_mps * (predicted_excess_mps <= 0)).max()
             if excess_mps > 0:
                 violated.append(constraint.name)
-                # The excess may lie between two nodes, where the corrected model does not see it either.
+                # The excess may lie between two nodes, where even the corrected model misses it, so the limit is
+                # tightened too.
                 limit_mps[c, rows.nodes_s > rows.nodes_s[0] + HOUR_S] -= min(
                     2 * excess_mps, self.margins.model_mps[c].max()
                 )
@@ -176,11 +184,11 @@ class ShortHorizon:
         return CovarianceAnalysis(*known, self._model, self.rows, burns, situation.burns, self.actuators.thrusters)
 
     def _grid_s(self) -> Array:
-        """The nodes. They are further apart on days that a later plan will see again before they are flown."""
+        """The times of the nodes. They are further apart on days that will be planned again before they are flown."""
         now_s = self.situation.state.time_s
         timing = self.timing
         node_s = self.options.narrow_node_s if self._reference.is_narrow else self.options.node_s
-        # No reserve is kept in the mission's last days, so nothing would cover what coarse nodes miss there.
+        # No reserve is kept in the mission's last days, so nothing would cover a peak between coarse nodes there.
         is_last = timing.end_s > self._scenario.duration_s - 2 * DAY_S
         near_s = (
             timing.end_s if is_last or self._reference.is_narrow else min(timing.next_plan_s + DAY_S / 2, timing.end_s)
@@ -188,7 +196,7 @@ class ShortHorizon:
         return np.union1d(grid_between(now_s, near_s, node_s), grid_between(near_s, timing.end_s, 2 * node_s))
 
     def _expected_path(self, times_s: Array) -> Array:
-        """The reference, moved to the satellite's own plane and longitude."""
+        """The reference trajectory, shifted to the satellite's present inclination and longitude."""
         path = self._reference.solution.path(np.append(self.situation.state.time_s, times_s))
         error = self._x0 - path[0]
         error[STATE.semi_major_axis] = 0.0
@@ -211,7 +219,8 @@ class ShortHorizon:
         transitions = self._reference.solution.problem.transitions
         free = transitions.free_response(self._x0, nodes_s, path_through(nodes_s, expected_mps / GEO_SPEED_MPS))
         if model.srp_m2pkg:
-            # Since the model was made, propellant has been used and the filter has learned the radiation pressure.
+            # The radiation pressure has changed since the model was built, because propellant has been used and the
+            # filter has refined its estimate.
             change = self._propagator.srp_m2 / state.mass_kg / model.srp_m2pkg - 1
             free += change * model.propagated(model.radiation_response(nodes_s), nodes_s - nodes_s[0])
         prediction.free_mps = np.asfortranarray(GEO_SPEED_MPS * free + committed_mps)

@@ -12,7 +12,12 @@ from geo_mpc.models._model import LinearDynamics
 
 @dataclass(frozen=True)
 class InputResponse(Records):
-    """What a unit of each variable does. It has two edges in time; past each, it adds  integral(t) @ step + jump."""
+    """The response of the state to one unit of each variable.
+
+    Each variable has two edges in time, such as a burn's start and end. After each edge, it adds integral(t) @ step +
+    jump to the state as expressed at the first node. Here integral(t) is the model's response integral, `step` is a
+    change of acceleration, and `jump` is a constant.
+    """
 
     edges_s: Array
     steps_mps2: Array
@@ -24,7 +29,7 @@ class Prediction:
     """The state at each node with no new burns."""
 
     def __init__(self, model: LinearDynamics, nodes_s: Array, phases_rad: Array, inclination: Array) -> None:
-        """The satellite's mean longitude at each node, and its mean inclination vector, are those expected."""
+        """`phases_rad` is the expected mean longitude at each node, and `inclination` the expected mean vector."""
         self.model = model
         self._size = model.layout.size
         self._inputs = model.response.input_size
@@ -38,14 +43,14 @@ class Prediction:
         self._integral_by_node = np.ascontiguousarray(self._integral.transpose(1, 2, 0))
 
     def origin_phase_rad(self, times_s: Array) -> Array:
-        """The phase at the first node from which a geostationary rate reaches the satellite's own at each time."""
+        """The satellite's phase at each time, carried back to the first node at the geostationary rate."""
         return np.interp(times_s, self.nodes_s, self._origin_phases_rad)
 
     def _arguments(self, times_s: Array) -> tuple[Array, Array, Array]:
         return self.origin_phase_rad(times_s), times_s - self.nodes_s[0], self.inclination
 
     def of_spans(self, edges_s: Array, rtn_mps2: Array) -> InputResponse:
-        """Of steady inputs, such as RTN accelerations, between pairs of times."""
+        """The response to constant inputs, such as RTN accelerations, between pairs of times."""
         steps_mps2 = np.stack([rtn_mps2, -rtn_mps2], axis=1)
         times_s, places = np.unique(edges_s.ravel(), return_inverse=True)  # Thrusters and neighbours share edges.
         integral = self.model.response_integral(*self._arguments(times_s))[places]
@@ -55,13 +60,13 @@ class Prediction:
         return InputResponse(edges_s, steps_mps2, jumps_mps)
 
     def of_impulses(self, edges_s: Array, rtn_mps: Array) -> InputResponse:
-        """Of impulses at pairs of times. These are the derivatives of of_spans() by its edges."""
+        """The response to impulses at pairs of times. It is the derivative of of_spans() with respect to its edges."""
         response = self.model.impulse_response(*self._arguments(edges_s.ravel()))
         jumps_mps = GEO_SPEED_MPS * np.vecdot(response.reshape(-1, 2, self._size, self._inputs), rtn_mps[:, :, None])
         return InputResponse(edges_s, np.zeros(rtn_mps.shape), jumps_mps)
 
     def forced_mps(self, response: InputResponse, amounts: Array | None = None) -> Array:
-        """What these amounts of the variables, or one of each, add to the state at each node."""
+        """The forced response at each node to these amounts of the variables. The default is one unit of each."""
         amounts = np.ones(len(response)) if amounts is None else amounts
         used = np.flatnonzero(amounts)
         edges_s = response.edges_s[used].ravel()
@@ -77,7 +82,7 @@ class Prediction:
         return self.model.propagated(forced_mps.T, self._elapsed_s)
 
     def sensitivities(self, response: InputResponse, nodes: Array, gradients: Array) -> Array:
-        """For each of some nodes, how gradient · state there changes with each variable."""
+        """The derivative of  gradient · state  with respect to each variable, for each node and its gradient."""
         gradients = self.model.adjoint(gradients, self._elapsed_s[nodes])
         by_step = np.einsum("ni,nij->nj", gradients, self._integral[nodes])
         by_edge = by_step @ response.steps_mps2.reshape(-1, self._inputs).T

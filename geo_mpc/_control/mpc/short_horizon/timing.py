@@ -1,4 +1,4 @@
-"""How far one plan is flown, how far its pulses are settled, and how far it looks."""
+"""The timing of one plan: when the next plan is made, and where the control and prediction horizons end."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from geo_mpc._scenario.windows import open_spans
 class Timing:
     next_plan_s: float
     control_end_s: float
-    """The end of the control horizon. Pulses are settled up to here, so that the next plan inherits a feasible task."""
+    """The end of the control horizon. Pulses are placed up to here, so that the next plan's problem is feasible."""
     end_s: float
     """The end of the prediction horizon."""
 
@@ -27,7 +27,7 @@ class Timing:
 
 
 class FiringOpportunities:
-    """When the rules will let each thruster fire, from one plan's time on."""
+    """The times at which the flight rules will let each thruster fire, from the time of one plan onward."""
 
     def __init__(
         self, scenario: Scenario, thrusters: Sequence[Thruster], now_s: float, options: PlannerOptions
@@ -40,40 +40,42 @@ class FiringOpportunities:
         ]
 
     def timing(self, burn_days: Sequence[Array] | None = None) -> Timing:
-        """All three times stretch over days on which thrusters may not fire."""
+        """The timing of this plan. All three of its times are extended over days on which thrusters may not fire."""
         receding = self._scenario.controller.horizon == "receding"
         usual = self._usual_timing()
         next_plan_s = usual.next_plan_s
         control_end_s = usual.control_end_s
         end_s = usual.end_s
         spans = self._spans if burn_days is None else map(intersect_spans, self._spans, burn_days)
-        opening = [own for own in spans if len(own)]
-        chances_s = [self._next_chance_s(own, next_plan_s) for own in opening]
-        reopens = all(self._next_chance_s(own, next_plan_s - DAY_S) >= next_plan_s for own in opening)
-        all_wait = bool(opening) and (reopens or min(chances_s) > next_plan_s)
+        available = [own for own in spans if len(own)]
+        opportunities_s = [self._next_opportunity_s(own, next_plan_s) for own in available]
+        reopens = all(self._next_opportunity_s(own, next_plan_s - DAY_S) >= next_plan_s for own in available)
+        all_wait = bool(available) and (reopens or min(opportunities_s) > next_plan_s)
 
-        # A burn must see the whole coast that follows it. Between two, daily thrusters may trust the terminal cost.
-        for own, chance_s in zip(opening, chances_s, strict=True):
-            if chance_s >= next_plan_s + DAY_S / 2 and (all_wait or own[0, 0] < control_end_s):
-                end_s = max(end_s, chance_s + DAY_S * receding)
+        # The horizon must cover the whole coast that follows a burn. In the middle of such a coast, thrusters that fire
+        # daily can rely on the terminal cost instead.
+        for own, opportunity_s in zip(available, opportunities_s, strict=True):
+            if opportunity_s >= next_plan_s + DAY_S / 2 and (all_wait or own[0, 0] < control_end_s):
+                end_s = max(end_s, opportunity_s + DAY_S * receding)
         if all_wait:
-            next_plan_s = control_end_s = min(chances_s)
+            next_plan_s = control_end_s = min(opportunities_s)
             end_s = max(end_s, next_plan_s)
-            if receding:  # The next window gets one try, so this plan must leave it a task that it can do.
+            # The next window offers only one attempt, so this plan must also find feasible pulses for it.
+            if receding:
                 control_end_s = next_plan_s + DAY_S
-                end_s = max(end_s, min(self._next_chance_s(own, control_end_s) for own in opening) + DAY_S)
+                end_s = max(end_s, min(self._next_opportunity_s(own, control_end_s) for own in available) + DAY_S)
         return Timing(next_plan_s, control_end_s, end_s).within(min(end_s, self._scenario.duration_s))
 
     def next_review_s(self) -> float:
-        """When a plan is next reviewed if there are errors: at the first chance to correct on a new estimate."""
+        """The time of the next review: the first opportunity to correct on a new estimate, or never without errors."""
         if not is_uncertain(self._scenario):
             return np.inf
         every_s = self._scenario.errors.estimate_every_days * DAY_S
         estimate_s = round(((self._now_s + 1) // every_s + 1) * every_s, 6)
-        return min((self._next_chance_s(own, estimate_s) for own in self._spans if len(own)), default=estimate_s)
+        return min((self._next_opportunity_s(own, estimate_s) for own in self._spans if len(own)), default=estimate_s)
 
     def are_rare(self) -> bool:
-        """Whether some thruster is closed for days on end, so that every chance to correct must be used."""
+        """Whether some thruster must wait for days between windows, so that every opportunity must be used."""
         return any((own[1:, 0] - own[:-1, 1] > self._options.long_wait_s).any() for own in self._spans)
 
     def _usual_timing(self) -> Timing:
@@ -88,13 +90,16 @@ class FiringOpportunities:
         if receding and tuning.horizon_days and not tuning.replan_days:
             replan_days = min(replan_days, max(tuning.horizon_days - options.tail_days, tuning.horizon_days / 2))
         replan_s = min(replan_days * DAY_S, horizon_s) if receding else horizon_s
-        # A plan for only some hours would settle a burn without seeing the days after it.
+        # Avoid a plan of only a few hours, which would commit to a burn without considering the days after it.
         soonest_s = self._now_s + 1 + receding * min(DAY_S, replan_s / 2)
         next_plan_s = (soonest_s // replan_s + 1) * replan_s
         return Timing(next_plan_s, next_plan_s + options.block_s, next_plan_s + horizon_s - replan_s)
 
-    def _next_chance_s(self, spans: Array, time_s: float) -> float:
-        """When a thruster's next day of firing begins. The last hours of a window are none."""
+    def _next_opportunity_s(self, spans: Array, time_s: float) -> float:
+        """The start of a thruster's next day of firing.
+
+        The last hours of a window that is already open do not count.
+        """
         ahead = spans[np.searchsorted(spans[:, 1], time_s, side="right") :]
         if len(ahead) and ahead[0, 0] < time_s - 1 and ahead[0, 1] < time_s + DAY_S / 2:
             ahead = ahead[1:]
