@@ -7,7 +7,7 @@ from geo_mpc._core.errors import InputError
 from geo_mpc._scenario.controllability import missing_directions
 from geo_mpc._scenario.scenario import Scenario
 
-# Imported on demand, so that a run waits only for its own solvers.
+# The controllers are imported on demand, so that a run loads only the solvers that it uses.
 _METHODS = {
     "mpc": ("mpc.controller", "Mpc"),
     "classical": ("baselines.classical", "Classical"),
@@ -19,7 +19,7 @@ _METHODS = {
 
 
 def unsteered_words(scenario: Scenario) -> str:
-    """Says that the scenario's method leaves its steering or its wheels unused, or nothing."""
+    """A warning sentence if the scenario's method cannot use its steering or its wheels, or else an empty string."""
     method = scenario.controller.method
     if method == "mpc" or not (scenario.momentum or any(thruster.is_steerable for thruster in scenario.thrusters)):
         return ""

@@ -1,4 +1,4 @@
-"""The MPC on the way to a new station: longitude is free until the arrival, and latitude is held throughout."""
+"""The MPC for a relocation. The longitude is free until the arrival, and the latitude is held throughout."""
 
 import dataclasses
 
@@ -8,8 +8,11 @@ from geo_mpc._scenario.calendar import NoBurn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.problem._constraints import StateConstraint, state_constraints
 
-_ARRIVAL_HEIGHT = 1e-4  # Of the orbit's radius: a drift of 0.05° a day, which 0.15 m/s stops.
-STAY_S = 30 * DAY_S  # The planner looks at least this far past the arrival, so that it arrives able to stay.
+# This is the largest semi-major axis offset at the arrival, as a fraction of the orbit's radius. It gives a drift of
+# 0.05° a day, which 0.15 m/s stops.
+_ARRIVAL_HEIGHT = 1e-4
+# The planner looks at least this far past the arrival, so that it arrives in an orbit that it can maintain.
+STAY_S = 30 * DAY_S
 
 
 def move_constraints(scenario: Scenario, arrival_s: float) -> list[StateConstraint]:
@@ -31,7 +34,7 @@ def relocating_mpc(scenario: Scenario) -> Mpc:
 
 
 def _lengthened(scenario: Scenario, days: float) -> Scenario:
-    """The scenario, lengthened if need be, with no burn across its real end."""
+    """The scenario, lengthened to `days` if it is shorter. No burn may then cross its real end."""
     if days * DAY_S <= scenario.duration_s + 1:
         return scenario
     last = scenario.epoch.shifted(scenario.duration_s)

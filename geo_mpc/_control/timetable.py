@@ -1,4 +1,4 @@
-"""Where the rules leave room for one more burn. Every controller places its pulses by this."""
+"""The times at which the flight rules leave room for another burn. Every controller places its pulses with this."""
 
 import math
 from collections import Counter
@@ -19,12 +19,12 @@ _SHADOW_PAD_S = 60.0
 
 
 def shadow_spans(eclipses_s: Array) -> Array:
-    """What electric thrusters avoid of each eclipse: the penumbra too, and a little for error in timing."""
+    """The spans that electric thrusters avoid: each eclipse with its penumbra, plus a margin for timing error."""
     return eclipses_s[:, [0, -1]] + [-_SHADOW_PAD_S, _SHADOW_PAD_S]
 
 
 class Timetable:
-    """The rules over one span, and the burns that already stand in it."""
+    """The flight rules over one span of time, together with the burns that are already committed in it."""
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class Timetable:
         shadows_s: Array = NO_SPANS,
         torque_gap_s: float = -math.inf,
     ) -> None:
-        """`torque_gap_s` is a further gap between any two burns that load the wheels."""
+        """`torque_gap_s` is an additional minimum gap between any two burns that load the wheels."""
         self._torque_gap_s = torque_gap_s
         self._loading = {t.name for t in scenario.thrusters if t.gives_torque and scenario.momentum}
         self.scenario = scenario
@@ -70,7 +70,7 @@ class Timetable:
         return self._open[thruster.name]
 
     def free_spans(self, thruster: Thruster, booked: Sequence[Burn]) -> Array:
-        """The same, given more burns."""
+        """When the thruster may fire, given the rules, the committed burns and also the `booked` ones."""
         return self._clear_of(self.open_spans(thruster), thruster.name, [*self.committed, *booked])
 
     def starts_left(self, thruster: Thruster, day: int, booked: Sequence[Burn] = ()) -> float:
@@ -93,7 +93,7 @@ class Timetable:
         return intersect_spans(spans, spans_between(taken, self.start_s, self.end_s)) if taken else spans
 
     def _full_spans(self, burns: Sequence[Burn]) -> list[tuple[float, float]]:
-        """When as many of these burns are under way as the limit allows."""
+        """The spans in which these burns already reach the limit on simultaneous firing."""
         edges = sorted(edge for burn in burns for edge in ((burn.start_s, 1), (burn.end_s, -1)))
         firing = np.cumsum([change for _, change in edges])
         return [(edges[k][0], edges[k + 1][0]) for k in np.flatnonzero(firing >= self._max_simultaneous)]

@@ -17,7 +17,10 @@ from geo_mpc._scenario.tanks import start_loss_spans
 
 
 class ErrorModel:
-    """Each kind of error has its own stream, so adding one kind leaves the others' draws as they were."""
+    """The random errors of one flight.
+
+    Each kind of error has its own random stream, so adding one kind does not change the draws of the others.
+    """
 
     def __init__(self, scenario: Scenario, errors: Errors) -> None:
         self._scenario = scenario
@@ -29,7 +32,7 @@ class ErrorModel:
         self.srp_m2 = scenario.spacecraft.srp_m2 * _factor(self._stream("srp"), errors.srp_coefficient)
         self._bias = {}
         self.mounted = []
-        """The thrusters as they really point."""
+        """The thrusters with their true directions, which include the pointing errors."""
         for thruster in scenario.thrusters:
             stream = self._stream(f"thruster {thruster.name}")
             own = execution_errors(errors, thruster.name)
@@ -54,7 +57,7 @@ class ErrorModel:
         return state
 
     def delivered(self, burn: Burn) -> Burn:
-        """The burn as the thruster gives it. A missed burn has no thrust."""
+        """The burn as the thruster actually delivers it. A missed burn has zero thrust."""
         own = execution_errors(self._errors, burn.thruster)
         factor = self._bias[burn.thruster] * _factor(self._noise, own.thrust_noise) * self._unannounced(burn)
         missed = self._misses.random() < own.missed_burn_probability
@@ -68,7 +71,10 @@ class ErrorModel:
         return np.random.default_rng([self._errors.seed, zlib.crc32(kind.encode())])
 
     def _unannounced(self, burn: Burn) -> float:
-        """The part of the command that failures leave. One that begins or ends during the burn is spread over it."""
+        """The fraction of the commanded thrust that unannounced failures leave.
+
+        A failure that begins or ends during the burn is averaged over the whole burn.
+        """
         scenario = self._scenario
         edges_s = [(f.time_s, f.end_s) for f in scenario.failures if f.thruster == burn.thruster and not f.announced]
         if not edges_s:

@@ -1,4 +1,4 @@
-"""What a run flew."""
+"""The record of a simulated flight: its trajectory, its burns, and the quantities derived from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -38,16 +38,16 @@ class Flight:
     scenario: Scenario
     trajectory: Trajectory
     burns: tuple[Burn, ...]
-    """As flown, in order of start."""
+    """The burns as they were delivered, in order of start."""
     commands: tuple[Burn, ...]
-    """The same burns as they were asked for. Rules are judged on these."""
+    """The same burns as they were commanded. The flight rules are checked on these."""
     with_errors: bool = False
     """Whether the scenario's errors were drawn."""
     detected_failures: tuple[tuple[str, float], ...] = ()
     """Each thruster that the filter found faulty, and when."""
     plans: tuple[PlanDiagnostics, ...] = ()
     violations: tuple[Violation, ...] = ()
-    """Of constraints that a user added in cvxpy, which the verdict cannot evaluate itself."""
+    """The violations of constraints that a user added in cvxpy, which the verdict cannot evaluate itself."""
     momentum_nms: Array | None = None
     """The wheels' momentum in RTN at each node, if the scenario has wheels."""
 
@@ -70,7 +70,7 @@ class Flight:
         return running_sums_ns(self.scenario, self.commands, self.trajectory.times_s)
 
     def integral_states(self, times_s: Array) -> Array:
-        """The linear model's states beyond the orbit's."""
+        """The linear model's integrated states, such as wheel momentum, at these times."""
         signals = np.array([self.signals.at(name, times_s) for name in integral_scales(self.scenario)])
         offsets = path_through(self.trajectory.times_s, self.offsets)(times_s)
         return integral_states(self.scenario, times_s, offsets, signals.reshape(-1, len(times_s)).T)
@@ -94,12 +94,15 @@ class Flight:
 
     @cached_property
     def inclination_deg(self) -> Array:
-        """Osculating, to the true equator, at each node."""
+        """The osculating inclination to the true equator, at each node."""
         return inclination_deg(np.hypot(*self.offsets[:, STATE.inclination].T))
 
     @cached_property
     def judged_longitude(self) -> tuple[Array, Array]:
-        """Times that hold every extreme of the longitude offset that station.longitude_at names, and that (rad)."""
+        """Times and values, in radians, of the longitude offset that `station.longitude_at` selects.
+
+        The times include every extreme of that offset.
+        """
         signal = LONGITUDE_SIGNALS[self.scenario.station.longitude_at]
         times_s = self.signals.times_s(signal)
         return times_s, self.signals.at(signal, times_s)
@@ -116,7 +119,8 @@ class Flight:
     def forecast(self, constraints: Sequence[StateConstraint], correcting: Sequence[Thruster] = ()) -> Forecast:
         """The covariance analysis about this flight, and G x + g along it.
 
-        The `correcting` thrusters correct errors on the days on which they burn. With none, it is flown open loop.
+        The `correcting` thrusters correct errors on the days on which they burn. If there are none, the whole flight is
+        open loop.
         """
         scenario = self.scenario
         first = self.trajectory.state(0)
@@ -131,7 +135,7 @@ class Flight:
 
     @cached_property
     def eclipses_s(self) -> Array:
-        """Rows of entry to penumbra and umbra, and exit from umbra and penumbra."""
+        """One row for each eclipse: the times of penumbra entry, umbra entry, umbra exit and penumbra exit."""
         return eclipses(self.sky, self.trajectory.elements_at, 0.0, self.duration_s)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Judges the states that are not the orbit's: the wheels' momentum, and the user's running sums of impulse."""
+"""Checks the integrated states against their limits: the wheels' momentum, and the user's running sums of impulse."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,7 +16,10 @@ _AXES = ("radial", "tangential", "normal")
 
 
 def integral_violations(flight: Flight) -> Iterator[Violation]:
-    """One for each episode beyond a limit. The wheels are judged on each RTN axis, as the scenario states them."""
+    """Yield a violation for each episode beyond a limit.
+
+    The wheels are checked on each RTN axis, because that is how the scenario states their limits.
+    """
     scenario = flight.scenario
     for constraint in integral_limits(scenario):
         if not constraint.is_on_wheels:
@@ -31,12 +34,12 @@ def integral_violations(flight: Flight) -> Iterator[Violation]:
 
 
 def peak_momentum_nms(flight: Flight) -> list[float]:
-    """The largest magnitude on each RTN axis."""
+    """The largest magnitude of the wheels' momentum on each RTN axis."""
     return [float(abs(flight.signals.at(name, flight.signals.times_s(name))).max()) for name in MOMENTUM_NAMES]
 
 
 def wheel_sentence(flight: Flight, violations: Sequence[Violation], planned: bool) -> str:
-    """Says that the wheels stayed within their limits, or else when they saturated and why."""
+    """The verdict's sentence on the wheels: that they stayed within their limits, or when and why they saturated."""
     first_s = min((violation.time_s for violation in violations if violation.rule == WHEEL_RULE), default=None)
     if first_s is None:
         peak_nms = max(peak_momentum_nms(flight))
@@ -75,7 +78,7 @@ def saturation_cause(scenario: Scenario, time_s: float) -> str:
 
 
 def _episodes(flight: Flight, constraint: IntegralLimit) -> list[tuple[float, float]]:
-    """The start and the peak of each run of exits that follow closely."""
+    """The start and the peak of each episode, which is a series of exits that follow one another closely."""
     episodes: list[tuple[float, float]] = []
     last_end_s = -np.inf
     for start_s, end_s, peak in sorted(span for _, span in spans_outside(flight, constraint)):

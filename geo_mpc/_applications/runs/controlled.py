@@ -1,4 +1,4 @@
-"""A flight in closed loop as a run, with what its controller foresaw and what lies beyond its end."""
+"""Turns a closed-loop flight into a run, and adds its risk, its warnings and the outlook beyond its end."""
 
 import warnings
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ from geo_mpc.problem._initial_condition import InitialCondition
 if TYPE_CHECKING:
     from geo_mpc._control.mpc.long_horizon.manager import ReferenceManager
 
-# A run has overspent if it uses so many times what the long horizon foresaw, and so much more.
+# A run has overspent if it uses more than this multiple of the long horizon's estimate, plus this delta-v.
 _OVERSPENT_RATIO = 1.5
 _OVERSPENT_MPS = 0.5
 
@@ -57,9 +57,12 @@ def controlled_run(
 
 
 def add_findings(run: Run, controller: Controller | None, factory: ControllerFactory | None) -> None:
-    """Every flight in closed loop comes through here, so that all have the same summary keys and warnings.
+    """Add the detected faults, the risk, the warnings and the outlook to a run's summary and verdict.
 
-    `factory` makes the controller again for a nominal flight. It is None for a user's own, which may not expect that.
+    Every closed-loop flight passes through this function, so that all have the same summary keys and warnings.
+
+    `factory` builds the controller again for a nominal flight. It is None for a user's own controller, which may not
+    expect to be run twice.
     """
     flight = run._flight
     manager: ReferenceManager | None = getattr(controller, "manager", None)
@@ -125,10 +128,10 @@ def _overspending(flight: Flight, manager: "ReferenceManager | None") -> str:
     scenario = flight.scenario
     if manager is None or scenario.controller.objective != "fuel":
         return ""
-    prices = propellant_weights(scenario)
+    weights = propellant_weights(scenario)
     committed = {(burn.thruster, max(burn.start_s, 0.0)) for burn in InitialCondition.of(scenario).committed}
     spent_mps = sum(
-        prices[burn.thruster] * delta_v_mps
+        weights[burn.thruster] * delta_v_mps
         for burn, delta_v_mps in zip(flight.burns, flight.burn_delta_v_mps, strict=True)
         if (burn.thruster, burn.start_s) not in committed
     )
@@ -151,14 +154,15 @@ def _add_outlook(summary: dict[str, Any], flight: Flight, manager: "ReferenceMan
     summary |= estimates if summary["kind"] == "run" else {}
     try:
         with_losses = with_start_losses_in_isp(scenario, flight.burns)
-        # The controller's reference does not count the propellant lost at starts, so it serves only if there is none.
+        # The controller's reference ignores the propellant lost at starts, so it can be reused only if there is no such
+        # loss.
         own = manager if with_losses.thrusters == scenario.thrusters else None
         outlook = look_ahead(with_losses, flight.condition(-1), flight.tanks_left_kg, own)
     except SolverError as error:
         warnings.warn(f"The outlook is unknown: {error}", GeoMpcWarning, stacklevel=4)
         return "The outlook is unknown because its solver failed: the satellite may leave the box after these days."
     if (loss := outlook.loss) is None:
-        # The estimate is of what our planner would spend, which says nothing about a user's controller.
+        # The estimate assumes the built-in planner, so it says nothing about a user's controller.
         if summary["kind"] == "run" and summary.get("method") != "custom":
             summary["mission_estimate_kg"] = summary["propellant_kg"] + outlook.propellant_kg
             summary["mission_estimate_mps"] = summary["delta_v_mps"] + outlook.delta_v_mps

@@ -15,7 +15,7 @@ from geo_mpc.problem._limits import Allowance
 @dataclass(frozen=True)
 class Optimum:
     scenario: Scenario
-    """With the smallest possible start losses folded into each specific impulse."""
+    """The scenario, with the smallest possible start losses included in each specific impulse."""
     solution: RelaxedSolution
     is_rationed: bool = False
     """Whether the tanks' contents were constraints of the problem."""
@@ -42,7 +42,7 @@ class Optimum:
         return {tank: tank.drawn_kg(used_kg) for tank in supplies(self.scenario)}
 
     def overdrawn(self, end_s: float) -> dict[Supply, float]:
-        """The tanks that hold less than this plan needs by a time, with what it needs."""
+        """The tanks that hold less than this plan needs up to `end_s`, each with the propellant that it needs."""
         return {
             tank: kg for tank, kg in self.by_tank_kg(end_s).items() if kg > tank.propellant_kg and not self.is_rationed
         }

@@ -24,9 +24,9 @@ _logger = logging.getLogger("geo_mpc.planner")
 
 
 def nominal_flight(scenario: Scenario, factory: ControllerFactory, end_s: float) -> tuple[Flight, list[Forecast]]:
-    """The flight with the controller's margins and the scenario's failures, but with every error at zero.
+    """Fly with the controller's margins and the scenario's failures, but with every error at zero.
 
-    It comes with the forecast of each plan, or with one of the whole flight if the controller gives none.
+    The result includes the forecast of each plan, or one forecast of the whole flight if the controller gives none.
     """
     shared = replace(scenario, name="", errors=scenario.errors.model_copy(update={"seed": 0}))
     # Scenarios compare equal whatever constraints and costs a user has added, so the cache needs those too.
@@ -48,7 +48,10 @@ def _nominal_flight(
 
 
 def closed_loop_risks(flight: Flight, factory: ControllerFactory, reference: Forecast | None) -> list[SpanRisk]:
-    """From the nominal flight. The forecast of the planner's `reference` saves that flight where the risk is slight."""
+    """The risk of each open-loop span, predicted from the nominal flight.
+
+    If the risk is slight, the forecast of the planner's `reference` is used instead, which saves that flight.
+    """
     scenario = flight.scenario
     end_s = flight.duration_s
     is_plain = not (scenario.failures or scenario.relocation)
@@ -71,7 +74,7 @@ def closed_loop_risks(flight: Flight, factory: ControllerFactory, reference: For
 
 
 def allowed_risk(scenario: Scenario, duration_s: float) -> float:
-    """controller.risk is stated for a year."""
+    """The accepted exit probability for a flight of this length. `controller.risk` is stated for a year."""
     return 1 - (1 - scenario.controller.risk) ** (duration_s / YEAR_S)
 
 
@@ -108,6 +111,6 @@ def risk_keys(scenario: Scenario, spans: list[SpanRisk] | None, duration_s: floa
 
 
 def _rounded_up(value: float) -> float:
-    """To two significant digits."""
+    """Round a value up to two significant digits."""
     decimals = 1 - math.floor(math.log10(value))
     return round(math.ceil(value * 10**decimals) / 10**decimals, decimals)

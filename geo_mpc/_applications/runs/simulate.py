@@ -1,4 +1,4 @@
-"""The calls that make one run."""
+"""The functions that make one run, in closed loop or from a burn table."""
 
 import dataclasses
 import numbers
@@ -35,16 +35,16 @@ class Simulator:
     Parameters
     ----------
     scenario : Scenario
-        From `load_scenario`.
+        The scenario, from `load_scenario`.
     days : float, optional
-        Fly only so many days of the mission.
+        The number of days to fly. The default is the whole mission.
     constraints : list of StateConstraint or FiringConstraint, optional
-        Your own, for the verdict to judge.
+        Your own constraints, which the verdict checks.
 
     Attributes
     ----------
     scenario : Scenario
-        What a controller may know of the scenario: it has no failures and no seed.
+        The scenario as a controller may know it, without its failures or its random seed.
 
     Raises
     ------
@@ -74,7 +74,7 @@ class Simulator:
 
     @property
     def done(self) -> bool:
-        """Whether the flight has ended. While no thruster works no plan is due, so those days need no step."""
+        """Whether the flight has ended. Days on which no thruster works need no plan, and are flown without a step."""
         return self._loop.situation is None
 
     @property
@@ -90,7 +90,8 @@ class Simulator:
         Parameters
         ----------
         decision : Decision
-            Its burns that start before its ``until_s`` are flown as given, even if they violate a rule.
+            The decision to fly. Its burns that start before its ``until_s`` are flown as given, even if they violate a
+            rule.
 
         Raises
         ------
@@ -107,7 +108,7 @@ class Simulator:
         Returns
         -------
         Run
-            As `simulate` gives for a controller of your own.
+            The same result that `simulate` returns for a controller of your own.
 
         Raises
         ------
@@ -137,27 +138,28 @@ def simulate(
 ) -> Run:
     """Fly the mission in closed loop.
 
-    The controller is shown an estimate of the orbit and plans burns. They are flown on the nonlinear propagator, with
-    the scenario's errors and failures, until the next plan is due. The finished flight is then judged against the box
-    and the rules. Leaving the box raises nothing: look at the result's ``ok`` and ``verdict``.
+    The controller receives an estimate of the orbit and plans burns. They are flown on the nonlinear propagator, with
+    the scenario's errors and failures, until the next plan is due. The finished flight is then checked against the box
+    and the flight rules. Leaving the box does not raise an exception, so look at the result's ``ok`` and ``verdict``.
 
     Parameters
     ----------
     scenario : Scenario
-        From `load_scenario`.
+        The scenario, from `load_scenario`.
     days : float, optional
-        Fly only so many days, while the planner still looks to the mission's end. The summary then has
-        ``mission_estimate_kg`` for the whole mission, and ``outlook_exit_utc`` if the box will be lost later. The
-        estimate is None for a controller of your own, because it assumes the built-in planner.
+        The number of days to fly, if not the whole mission. The planner still looks to the mission's end. The summary
+        then has ``mission_estimate_kg`` for the whole mission, and ``outlook_exit_utc`` if the satellite will leave the
+        box later. The estimate is None for a controller of your own, because it assumes the built-in planner.
     controller : callable, optional
-        Builds a controller of your own from the scenario, which has no failures and no seed. Its
-        ``plan(situation)`` returns a `Decision`. The default is the scenario's ``controller.method``.
+        A function or class that builds your own controller from the scenario, which it receives without failures or a
+        seed. The controller's ``plan(situation)`` returns a `Decision`. The default is the scenario's
+        ``controller.method``.
     progress : callable, optional
-        Called with the fraction that is done.
+        A function that is called with the fraction of the flight that is complete.
     constraints : list of StateConstraint or FiringConstraint, optional
-        Your own. The MPC plans for them, and the verdict judges them whatever the controller.
+        Your own constraints. The MPC plans for them, and the verdict checks them whichever controller is used.
     costs : list of Cost, optional
-        Your own, added to the MPC's objective.
+        Your own costs, which are added to the MPC's objective.
     steady_state : bool, default False
         Whether to add ``steady_state_mps_per_year`` and ``steady_state_kg_per_year`` to the summary: what this
         controller would use in a year that ends in the orbit in which it began. Unlike the run's own total, it
@@ -173,7 +175,8 @@ def simulate(
     InputError
         If there are no thrusters, the orbit is not near geostationary, or an argument cannot be used.
     SolverError
-        If an optimiser gives no sound answer. That is never taken for a decision to coast.
+        If a solver stops early, or its answer violates its own constraints. Such a failure is never treated as a
+        decision to coast.
 
     Warns
     -----
@@ -184,7 +187,7 @@ def simulate(
     --------
     Simulator : The same flight, stepped from a loop of your own.
     plan : The next days' burns, for an operator.
-    bound : The least propellant that any controller could use.
+    bound : A lower bound on the propellant that any controller could use.
 
     Examples
     --------
@@ -206,7 +209,8 @@ def simulate(
     method = "custom" if controller else scenario.controller.method
     run = simulator._run(method, used, None if controller else make_controller)
     if steady_state:
-        from geo_mpc._applications.runs.steady_state import flown_steady_state  # Bad input need not wait for solvers.
+        # The solvers are slow to import, so this import waits until it is needed.
+        from geo_mpc._applications.runs.steady_state import flown_steady_state
 
         run.summary |= flown_steady_state(run._flight, run.summary)
     return run
@@ -231,14 +235,14 @@ def propagate(scenario: Scenario, *, days: float | None = None, burns: BurnSourc
     ----------
     scenario : Scenario
     days : float, optional
-        Fly only so many days of the mission.
+        The number of days to fly. The default is the whole mission.
     burns : path, DataFrame or list of Burn, optional
         A CSV file or a DataFrame with the columns of ``Run.burns``. It takes the place of the scenario's own burns.
 
     Returns
     -------
     Run
-        Its ``violations`` list the rules that the burns break.
+        The run, whose ``violations`` list the flight rules that the burns violate.
 
     Raises
     ------
@@ -260,7 +264,7 @@ def propagate(scenario: Scenario, *, days: float | None = None, burns: BurnSourc
         commands = _still_to_fly(committed_burns(scenario))
     elif scenario.burns:
         scenario = adjusted(scenario, {"burns": None})
-    # Burns outside the mission are kept, to be listed as broken rules.
+    # Burns outside the mission are kept, so that they are listed as violations.
     kept = [burn for burn in commands if not end_s <= burn.start_s < scenario.duration_s]
     if later := len(commands) - len(kept):
         message = f"Burns after day {end_s / DAY_S:g} were neither flown nor checked: {later} of {len(commands)}."
@@ -280,7 +284,7 @@ def require_scenario(scenario: object) -> None:
 
 
 def require_thrusters(scenario: Scenario) -> None:
-    """Raise unless there are thrusters, and an orbit that they could keep."""
+    """Raise an InputError unless the scenario has thrusters, and an orbit that is near geostationary."""
     require_scenario(scenario)
     if not scenario.thrusters:
         raise InputError(f"{scenario.name}: there are no thrusters. Add [[thrusters]] or propulsion.layout.")
@@ -294,7 +298,7 @@ def require_number(days: object) -> None:
 
 
 def flown_s(scenario: Scenario, days: float | None) -> float:
-    """How long to fly."""
+    """The duration of the flight in seconds: `days` if it is given and valid, or else the whole mission."""
     if days is not None:
         require_number(days)
         if not 0.01 <= days <= scenario.mission.days:
