@@ -12,7 +12,7 @@ from geo_mpc._physics.elements import to_cartesian
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.trajectory import State
 
-_MOST_EVALUATIONS = 30
+_MAX_EVALUATIONS = 30
 _COST_TOLERANCE = 1e-4
 
 
@@ -51,7 +51,7 @@ def solve_batch(
         scaled_jacobian,
         x_scale=1e5,
         ftol=_COST_TOLERANCE,
-        max_nfev=_MOST_EVALUATIONS,
+        max_nfev=_MAX_EVALUATIONS,
     )
     return Solution(guess + found.x * steps, found.fun, found.jac / steps, found.success)
 
@@ -64,7 +64,7 @@ def elements_at(propagator: Propagator, state: State, times_s: Array, thrust: Ar
 
 
 def fit_positions(propagator: Propagator, guess: State, times_s: Array, positions_m: Array) -> Solution:
-    """The elements, at the time of the guess, of the coast that passes nearest to later GCRF positions."""
+    """The elements, at the time of the guess, of the coast that comes nearest to later GCRF positions."""
 
     def residuals_m(elements: Array) -> Array:
         flown = elements_at(propagator, State(guess.time_s, elements, guess.mass_kg), times_s)

@@ -14,7 +14,7 @@ from geo_mpc._physics.trajectory import Trajectory
 
 _IMPULSE_S = 0.01
 _PIECE_S = 120.0  # An inertial direction turns by half a degree in RTN in this time.
-_MOST_PIECES = 1000
+_MAX_PIECES = 1000
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Manoeuvre:
         """Rows for Propagator.fly() that give the stated delta-v at constant mass."""
         duration_s = max(self.duration_s, _IMPULSE_S)
         turns_with_orbit = local_axes(self.frame, path.state(0).cartesian) is not None
-        pieces = 1 if turns_with_orbit else min(math.ceil(duration_s / _PIECE_S), _MOST_PIECES)
+        pieces = 1 if turns_with_orbit else min(math.ceil(duration_s / _PIECE_S), _MAX_PIECES)
         edges_s = (self.ignition - origin + np.linspace(0, duration_s, pieces + 1)).round(6)
         middles_s = (edges_s[:-1] + edges_s[1:]) / 2
         states = Trajectory(middles_s, path.elements_at(middles_s), np.zeros(pieces)).cartesian

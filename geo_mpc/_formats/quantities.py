@@ -1,4 +1,4 @@
-"""Numbers with units, as orbit files write them. A unit is converted to SI or refused, never passed over."""
+"""Numbers with units, as orbit files write them. A unit is converted to SI or refused, never ignored."""
 
 import math
 import re

@@ -13,7 +13,7 @@ from geo_mpc._physics.time import Epoch
 
 # For a velocity from positions: the polynomial's degree, and the samples that it is fitted to.
 _DEGREE = 6
-_FEWEST_POSITIONS = 4
+_MIN_POSITIONS = 4
 _USUAL_POSITIONS = 9
 _USUAL_SPAN_S = 2 * HOUR_S
 _WIDEST_SPACING_S = 2 * HOUR_S
@@ -79,10 +79,10 @@ class Segment:
         # A span of hours averages out the rounding of closely spaced samples.
         spans_s = np.maximum.accumulate(offsets_s[nearest]) - np.minimum.accumulate(offsets_s[nearest])
         chosen = nearest[: max(_USUAL_POSITIONS, np.count_nonzero(spans_s <= _USUAL_SPAN_S))]
-        if len(chosen) < _FEWEST_POSITIONS or np.ptp(offsets_s[chosen]) > _WIDEST_SPACING_S * (len(chosen) - 1):
+        if len(chosen) < _MIN_POSITIONS or np.ptp(offsets_s[chosen]) > _WIDEST_SPACING_S * (len(chosen) - 1):
             raise InputError(
                 f"it has positions only, and too few near {self.epoch(index)} to give a velocity. "
-                f"Export velocities too, or at least {_FEWEST_POSITIONS} positions that are no more than "
+                f"Export velocities too, or at least {_MIN_POSITIONS} positions that are no more than "
                 f"{_WIDEST_SPACING_S / HOUR_S:g} hours apart."
             )
         velocity_mps, error_mps = _velocity(offsets_s[chosen], self.in_gcrf(chosen))

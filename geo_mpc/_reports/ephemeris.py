@@ -14,7 +14,7 @@ from geo_mpc._simulation.flight import Flight
 
 # Most tools fit this degree to three positions and velocities, but Orekit fits six. Higher degrees ring in Orekit.
 HERMITE_DEGREE = 5
-_FEWEST_STATES = HERMITE_DEGREE + 1
+_MIN_STATES = HERMITE_DEGREE + 1
 _LONGEST_STEP_S = 1800.0  # The error of three states goes as the sixth power of their spacing: metres at an hour.
 _SMOOTH_MPS2 = 2e-6  # Interpolating over a smaller step in acceleration costs under a metre.
 _SHORTEST_S = 0.05
@@ -29,10 +29,10 @@ def segment_times_s(flight: Flight) -> list[Array]:
     # Nodes that crowd an end would make a polynomial ring.
     firsts = np.searchsorted(regular_s, edges_s[:-1] + step_s / 4)
     lasts = np.searchsorted(regular_s, edges_s[1:] - step_s / 4)
-    even = np.linspace(edges_s[:-1], edges_s[1:], _FEWEST_STATES, axis=1).round(6)
+    even = np.linspace(edges_s[:-1], edges_s[1:], _MIN_STATES, axis=1).round(6)
     return [
         np.concatenate([spread[:1], regular_s[first:last], spread[-1:]])
-        if last - first + 2 >= _FEWEST_STATES
+        if last - first + 2 >= _MIN_STATES
         else spread
         for first, last, spread in zip(firsts, lasts, even, strict=True)
     ]

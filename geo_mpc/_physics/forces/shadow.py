@@ -12,7 +12,7 @@ from geo_mpc._core.kernel import Kernel
 from geo_mpc._physics.elements import position_and_velocity
 from geo_mpc._physics.sky import Sky
 
-_SEASON = 0.185  # No eclipse when the sine of the Sun's height above the orbit plane passes this.
+_SEASON = 0.185  # No eclipse when the sine of the Sun's height above the orbit plane exceeds this.
 
 
 def sunlit_fraction(position_m: ca.SX, sun_m: ca.SX) -> ca.SX:
