@@ -31,9 +31,7 @@ def segment_times_s(flight: Flight) -> list[Array]:
     lasts = np.searchsorted(regular_s, edges_s[1:] - step_s / 4)
     even = np.linspace(edges_s[:-1], edges_s[1:], _MIN_STATES, axis=1).round(6)
     return [
-        np.concatenate([spread[:1], regular_s[first:last], spread[-1:]])
-        if last - first + 2 >= _MIN_STATES
-        else spread
+        np.concatenate([spread[:1], regular_s[first:last], spread[-1:]]) if last - first + 2 >= _MIN_STATES else spread
         for first, last, spread in zip(firsts, lasts, even, strict=True)
     ]
 

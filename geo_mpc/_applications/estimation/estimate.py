@@ -48,7 +48,7 @@ class Estimate:
     """For each series of ranges whose bias is taken as zero, how far a metre of bias would move that position."""
     converged: bool
     is_complete: bool
-    """False if the residuals call for more unlisted burns or faults than could be estimated."""
+    """False if the residuals call for too many unlisted burns or faults."""
 
     @property
     def covariance(self) -> Array:

@@ -15,6 +15,7 @@ from geo_mpc._core.errors import InputError
 _MAX_EDITS = 8
 _MAX_HYPOTHESES = 30  # This bounds the time that hopeless data can take.
 _MIN_POINTS_PER_HYPOTHESIS = 12  # An impulse has four parameters, and leaves twice as many points to check them.
+_MIN_LIMIT = 3  # Even sparse data may show a bias and a burn.
 _MAX_REVIEWS = 3
 _ALONG_THRUSTER = math.cos(math.radians(30))  # While other burns are still unknown, a direction can be this far off.
 _SAME_DURATION_S = 30.0  # This moves a measurement within an electric burn by about half a metre.
@@ -30,15 +31,15 @@ class Model:
     """For each measurement, False if it is an outlier."""
     hypotheses: tuple[Hypothesis, ...] = ()
     is_complete: bool = True
-    """False if the residuals call for more hypotheses than are allowed."""
+    """False if the hypotheses reached their limit. So many usually stand for a wrong force model."""
 
 
 def select_model(batch: Batch, start: Linearisation) -> Model:
     """Add the best hypothesis until none is significant. Then review each, so that an early wrong choice is undone."""
     model = _edited(batch, Model(start, inliers(batch.measurements, start.residuals)))
-    limit = min(_MAX_HYPOTHESES, max(len(batch.measurements.points) // _MIN_POINTS_PER_HYPOTHESIS, 1))
+    limit = min(_MAX_HYPOTHESES, max(len(batch.measurements.points) // _MIN_POINTS_PER_HYPOTHESIS, _MIN_LIMIT))
     for _ in range(_MAX_REVIEWS):
-        while (extended := _extended(batch, model)) and len(model.hypotheses) < limit:
+        while len(model.hypotheses) < limit and (extended := _extended(batch, model)):
             model = extended
         before = model.hypotheses
         for hypothesis in before if len(before) > 1 else ():
@@ -46,7 +47,7 @@ def select_model(batch: Batch, start: Linearisation) -> Model:
                 model = _reviewed(batch, model, hypothesis)
         if model.hypotheses == before:
             break
-    return replace(model, is_complete=extended is None or len(model.hypotheses) < limit)
+    return replace(model, is_complete=len(model.hypotheses) < limit)
 
 
 def _extended(batch: Batch, model: Model) -> Model | None:
