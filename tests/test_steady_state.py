@@ -114,7 +114,7 @@ def test_a_year_that_cannot_be_held_has_a_reason_and_no_figure(short_year):
     assert least["in_box"] and least[MPS] is least[KG] is None
     assert least[REASON].startswith("no plan")
     adrift = geo_mpc.propagate(geo_mpc.load_scenario("electric"), days=20)
-    assert "does not hold its box" in flown_steady_state(adrift._flight, adrift.summary)[REASON]
+    assert "does not stay in its box" in flown_steady_state(adrift._flight, adrift.summary)[REASON]
 
 
 def test_a_users_constraint_holds_in_the_steady_state(short_year):

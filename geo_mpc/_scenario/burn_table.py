@@ -1,4 +1,4 @@
-"""Reads anyone's burn table: a CSV file, a DataFrame, or Burns."""
+"""Reads a burn table from a CSV file, a DataFrame or a list of Burn objects."""
 
 import datetime as dt
 import math
@@ -30,16 +30,16 @@ if TYPE_CHECKING:
 BurnSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Iterable[Burn]"
 MAX_BURNS = 2_000_000
 _NEEDED = ("thruster", "start_utc")
-_LONGEST_S = MAX_DAYS * DAY_S
+_MAX_TIME_S = MAX_DAYS * DAY_S
 _ROUNDING_S = 1.0
 DIRECTION_COLUMNS = ("direction_r", "direction_t", "direction_n")
 TORQUE_COLUMNS = ("torque_r_nm", "torque_t_nm", "torque_n_nm")
-_UNIT_ROUNDING = 0.01  # This and the next let through a table that was typed with a few digits.
+_UNIT_ROUNDING = 0.01  # This tolerance and the next accept a table that was typed with few digits.
 _LEVER_ROUNDING_M = 0.005
 
 
 def read_burns(source: BurnSource, scenario: Scenario) -> list[Burn] | None:
-    """The burns in order, timed from the scenario's start; or None if no table was given."""
+    """The burns in time order, with times relative to the scenario's start, or None if no table was given."""
     if isinstance(source, str | os.PathLike):
         path = user_path(Path(source), Path())
         table = parse_table(read_text(path), str(path), _NEEDED, MAX_BURNS)
@@ -83,7 +83,7 @@ def committed_table(burn: Burn, epoch: Epoch) -> dict[str, Any]:
 
 
 def table_burns(table: Table, scenario: Scenario, prefix: str = "") -> list[Burn]:
-    """A burn for each row. A column with the prefix is taken before the one without."""
+    """A burn for each row. If a column exists both with and without the prefix, the prefixed one is used."""
 
     def column(name: str) -> str:
         return prefix + name if prefix + name in table.columns else name
@@ -99,7 +99,7 @@ def table_burns(table: Table, scenario: Scenario, prefix: str = "") -> list[Burn
     starts_s = seconds_after(scenario.epoch, table, column("start_utc"))
     durations_s = _durations_s(table, scenario.epoch, starts_s, column("duration_s"))
     if "thrust_n" in table.columns:
-        thrusts_n = _within(table, column("thrust_n"), table.numbers(column("thrust_n")), MAX_THRUST_N)
+        thrusts_n = _checked_range(table, column("thrust_n"), table.numbers(column("thrust_n")), MAX_THRUST_N)
     elif others := set(table.columns) - {*_NEEDED, "duration_s", "end_utc", *DIRECTION_COLUMNS, *TORQUE_COLUMNS}:
         # One of them may be the thrust under another name, or in another unit.
         raise InputError(
@@ -156,13 +156,13 @@ def _vectors(table: Table, columns: Sequence[str]) -> Array | None:
 
 
 def seconds_after(epoch: Epoch, table: Table, column: str) -> Array:
-    """A column of dates. Those in the form that geo_mpc writes are read all at once."""
+    """A column of dates, as seconds after the epoch. Dates in geo_mpc's own format take a fast, vectorised path."""
     cells = table.columns[column]
     if all(len(cell) == 27 and cell[19] == "." and cell[20:26].isdigit() and cell[26] == "Z" for cell in cells):
         try:
             utc_us = np.array([cell[:26] for cell in cells], dtype="datetime64[us]").astype(np.int64)
         except ValueError:
-            pass  # A leap second, or no date at all.
+            pass  # The column has a leap second or an invalid date, which the loop below handles.
         else:
             if not cells or (str(FIRST_YEAR) <= min(cells) and max(cells) < str(LAST_YEAR + 1)):
                 leaps_s = tai_minus_utc_s(utc_us // int(DAY_S * 1e6) + MJD_OF_1970)
@@ -203,7 +203,7 @@ def _durations_s(table: Table, epoch: Epoch, starts_s: Array, column: str) -> Ar
         for row in np.flatnonzero(spans_s < 0):
             raise table.error(row, "end_utc", "this is before start_utc. Put the end after the start.")
         return spans_s
-    durations_s = _within(table, column, table.numbers(column), _LONGEST_S)
+    durations_s = _checked_range(table, column, table.numbers(column), _MAX_TIME_S)
     if spans_s is not None and column == "duration_s":
         for row in np.flatnonzero(abs(spans_s - durations_s) > _ROUNDING_S):
             raise table.error(
@@ -212,9 +212,9 @@ def _durations_s(table: Table, epoch: Epoch, starts_s: Array, column: str) -> Ar
     return durations_s
 
 
-def _within(table: Table, column: str, values: Array, most: float) -> Array:
-    for row in np.flatnonzero((values < 0) | (values > most)):
-        raise table.error(row, column, f"{values[row]:g} cannot be used. Give a number from 0 to {most:g}.")
+def _checked_range(table: Table, column: str, values: Array, maximum: float) -> Array:
+    for row in np.flatnonzero((values < 0) | (values > maximum)):
+        raise table.error(row, column, f"{values[row]:g} cannot be used. Give a number from 0 to {maximum:g}.")
     return values
 
 
@@ -235,7 +235,7 @@ def _from_frame(frame: Any) -> Table:
 
 def _from_burns(burns: list[Burn], epoch: Epoch) -> Table:
     for k, burn in enumerate(burns):
-        if not isinstance(burn.start_s, int | float | np.number) or not abs(burn.start_s) <= _LONGEST_S:
+        if not isinstance(burn.start_s, int | float | np.number) or not abs(burn.start_s) <= _MAX_TIME_S:
             raise InputError(
                 f"burns, entry {k}: start_s: {burn.start_s!r} cannot be used. Give seconds after the start."
             )

@@ -1,4 +1,4 @@
-"""Burns, and the forces that they make."""
+"""Burns, and their conversion to the forces and mass flows that the propagator takes."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # Of a direction, or of an offset in metres.
 
 @dataclass(frozen=True)
 class Burn:
-    """A span of constant thrust from a named thruster.
+    """A period of constant thrust from a named thruster.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ def thrust_spans(burns: Sequence[Burn], thrusters: Iterable[Thruster]) -> Array:
 
 
 def propellant_kg(spans: Array) -> Array:
-    """What each span of thrust uses."""
+    """The propellant that each span of thrust uses."""
     return spans[:, _MASS_FLOW] * (spans[:, _END] - spans[:, _START])
 
 

@@ -1,4 +1,4 @@
-"""The tables of [rules] that open and close thrusters by date and by hour."""
+"""The tables of [rules] that allow or forbid burns by date and time of day."""
 
 import datetime as dt
 import zoneinfo
@@ -51,7 +51,7 @@ def _known_zone(name: str) -> str:
 
 @cache
 def _zone(name: str) -> dt.tzinfo:
-    """From the tzdata package, not the system, so that a scenario means the same on every machine."""
+    """Load a zone from the tzdata package, not the system, so that a scenario means the same on every machine."""
     with files("tzdata.zoneinfo").joinpath(name).open("rb") as file:
         return zoneinfo.ZoneInfo.from_file(file, name)
 
@@ -61,15 +61,15 @@ _TimeOfDay = Annotated[dt.time, AfterValidator(_without_zone)]
 
 
 class NoBurn(Section):
-    """A span in which thrusters may not fire: either two dates, or two times of day, which may pass midnight."""
+    """A period in which thrusters may not fire, given by two dates or by two times of day, which may span midnight."""
 
-    start: Instant | None = Field(None, description="The date at which the span begins.")
+    start: Instant | None = Field(None, description="The date at which the period begins.")
     end: Instant | None = Field(None, description="The date at which it ends.")
     local_start: _TimeOfDay | None = Field(
-        None, description="In place of dates: the mean solar time at the station at which it begins each day."
+        None, description="Instead of dates: the station's mean solar time at which the period begins each day."
     )
     local_end: _TimeOfDay | None = Field(None, description="The mean solar time at which it ends each day.")
-    thrusters: tuple[Name, ...] | None = Field(None, description="The thrusters that it closes. The default is all.")
+    thrusters: tuple[Name, ...] | None = Field(None, description="The thrusters that may not fire. The default is all.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -82,10 +82,14 @@ class NoBurn(Section):
 
 
 class BurnWindow(Section):
-    """Repeating windows. A thruster that any of these tables names must fire wholly within one of its windows."""
+    """Recurring burn windows. Each burn of a listed thruster must lie entirely within one of its windows."""
 
-    thrusters: tuple[Name, ...] | None = Field(None, description="The thrusters that it names. The default is all.")
-    first: Instant | None = Field(None, description="When one window opens. The others repeat both ways from it.")
+    thrusters: tuple[Name, ...] | None = Field(
+        None, description="The thrusters to which the windows apply. The default is all."
+    )
+    first: Instant | None = Field(
+        None, description="The opening time of any one window. The others repeat before and after it."
+    )
     every_days: Annotated[Number, Field(ge=0.1, le=400)] | None = Field(
         None, description="The time from one opening to the next."
     )
@@ -96,11 +100,13 @@ class BurnWindow(Section):
     opens: _TimeOfDay | None = Field(
         None, description="The time of day at which it opens, on `weekdays` or else daily. The default is all day."
     )
-    closes: _TimeOfDay | None = Field(None, description="The time of day at which it closes, which may pass midnight.")
+    closes: _TimeOfDay | None = Field(
+        None, description="The time of day at which it closes, which may be after midnight."
+    )
     zone: Annotated[str, AfterValidator(_known_zone)] | None = Field(
         None,
         description="The time zone of those days and times, such as `Europe/Paris`. The default is UTC. When the "
-        "clocks change, a window opens or closes as they first reach or jump past its time.",
+        "clocks change, a window opens or closes when they first reach or skip its time.",
     )
 
     @model_validator(mode="after")
@@ -116,7 +122,7 @@ class BurnWindow(Section):
         return self
 
     def spans_s(self, epoch: Epoch, start_s: float, end_s: float) -> Array:
-        """The opening and closing of each window that touches a span, in seconds after the epoch."""
+        """The opening and closing times of each window that overlaps a span, in seconds after the epoch."""
         if self.first and self.every_days and self.hours:
             return periodic_spans(self.first - epoch, self.every_days * DAY_S, self.hours * HOUR_S, start_s, end_s)
         zone = dt.UTC if self.zone in (None, "UTC") else _zone(str(self.zone))
@@ -150,7 +156,7 @@ def _clocks_reach(day: dt.date, time: dt.time, zone: dt.tzinfo) -> Epoch:
 
 
 def periodic_spans(first_s: float, period_s: float, length_s: float, start_s: float, end_s: float) -> Array:
-    """Those of the spans that repeat both ways from `first_s` that may touch the one from `start_s` to `end_s`."""
+    """Spans that repeat before and after `first_s`, including all that overlap the time from `start_s` to `end_s`."""
     counts = np.arange((start_s - first_s) // period_s - 1, (end_s - first_s) // period_s + 2)
     opens_s = first_s + counts * period_s
     return np.column_stack([opens_s, opens_s + length_s])

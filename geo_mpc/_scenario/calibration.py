@@ -55,7 +55,7 @@ class CalibratedParameter(Section):
 
 
 class Calibration(Section):
-    end: Instant = Field(description="The time of the last measurement that it rests on.")
+    end: Instant = Field(description="The time of the last measurement on which the calibration is based.")
     parameters: tuple[CalibratedParameter, ...] = Field(
         min_length=1, max_length=MAX_PARAMETERS, description="A table for each estimated parameter."
     )

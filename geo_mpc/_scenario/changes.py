@@ -12,7 +12,7 @@ from geo_mpc._core.text import folded, lower_keys
 from geo_mpc._scenario.initial import ELEMENT_KEYS, FILE_KEYS, VECTOR_KEYS
 
 HALF_WIDTHS = ("longitude_half_width_deg", "latitude_half_width_deg")
-# [initial] has three forms, and setting one gives up the others.
+# [initial] has three alternative forms, so setting a key of one form removes the keys of the others.
 _OTHER_FORM = {
     "initial.file": VECTOR_KEYS | ELEMENT_KEYS | {"covariance"},
     "initial.position_m": FILE_KEYS | ELEMENT_KEYS,
@@ -21,7 +21,7 @@ _OTHER_FORM = {
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value or, failing that, the bare word. The word none removes a key."""
+    """Parse a TOML value. Other text is taken as a string, except that the word none gives None."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -31,7 +31,7 @@ def parse_value(text: str) -> Any:
 def changed(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with each key set, or removed if its value is None.
 
-    An entry of a list goes by position from 0, by its name, or by * for all.
+    An entry of a list is selected by its index from 0, by its name, or by * for all entries.
     """
     result = lower_keys(document)
     for key, value in changes.items():

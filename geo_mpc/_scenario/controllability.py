@@ -9,7 +9,7 @@ from geo_mpc._scenario.thrusters import Thruster
 
 RADIAL, TANGENTIAL, NORMAL = range(3)
 
-# A smaller component is a misalignment of about 1°. Control by it would cost fifty times the usual delta-v.
+# A smaller component is just a misalignment of about 1°. Using it for control would cost fifty times the usual delta-v.
 _MIN_COMPONENT = 0.02
 
 
@@ -30,7 +30,7 @@ def reach(thrusters: Sequence[Thruster], axis: int, sign: int) -> Array:
 
 
 def effective(thrusters: Sequence[Thruster], axis: int) -> Array:
-    """Which thrusters act along an RTN axis at least half as directly as the best of them does."""
+    """Which thrusters have a component along an RTN axis that is at least half of the largest such component."""
     sizes = abs(components(thrusters, axis))
     return (sizes > 0) & (sizes >= sizes.max(initial=0.0) / 2)
 
@@ -41,5 +41,5 @@ def controls_inclination(thrusters: Sequence[Thruster]) -> bool:
 
 
 def missing_directions(thrusters: Sequence[Thruster]) -> list[str]:
-    """Those of "east" and "west" in which no thruster pushes. Control of the longitude needs both."""
+    """Which of "east" and "west" no thruster pushes toward. Control of the longitude needs both."""
     return [way for way, sign in (("east", 1), ("west", -1)) if not reach(thrusters, TANGENTIAL, sign).any()]

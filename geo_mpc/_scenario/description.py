@@ -14,7 +14,7 @@ from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.tuning import Tuning
 
 _MAX_LISTED = 8
-# A key that has no phrase here is shown as the scenario file has it.
+# A key that has no phrase here is shown as it appears in the scenario file.
 _PHRASES = {
     "max_inclination_deg": "inclination within {}°",
     "max_eccentricity": "eccentricity within {}",
@@ -142,7 +142,7 @@ def thruster_table(thrusters: Sequence[Thruster]) -> dict[str, Any]:
 
 
 def value_text(value: Any) -> str:
-    """A value of a scenario's key, much as its file has it."""
+    """The value of a scenario key, formatted much as it would be in the file."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):

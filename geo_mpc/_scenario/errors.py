@@ -1,4 +1,4 @@
-"""The [errors] and [[failures]] tables: what the controller does not know."""
+"""The [errors] and [[failures]] tables: the disturbances that the controller cannot predict."""
 
 import math
 from collections.abc import Iterable
@@ -21,14 +21,20 @@ _Distance = Annotated[Number, Field(ge=0, le=1e4)]
 class OrbitErrors(Section):
     """Independent one-sigma errors of each orbit estimate, in elements."""
 
-    semi_major_axis_m: _Distance = Field(0.0, description="Of the semi-major axis, which sets the drift rate.")
-    along_track_m: _Distance = Field(0.0, description="Of the mean longitude, times the orbit's radius.")
-    radial_m: _Distance = Field(0.0, description="Of each component of the eccentricity vector, times the radius.")
-    normal_m: _Distance = Field(0.0, description="Of each component of the inclination vector, times the radius.")
+    semi_major_axis_m: _Distance = Field(
+        0.0, description="The error in the semi-major axis, which determines the drift rate."
+    )
+    along_track_m: _Distance = Field(0.0, description="The error in mean longitude, multiplied by the orbit's radius.")
+    radial_m: _Distance = Field(
+        0.0, description="The error in each component of the eccentricity vector, multiplied by the orbit's radius."
+    )
+    normal_m: _Distance = Field(
+        0.0, description="The error in each component of the inclination vector, multiplied by the orbit's radius."
+    )
 
     @property
     def sigmas_m(self) -> Array:
-        """Of the six offsets from the station, times the orbit's radius."""
+        """The standard deviations of the six offsets from the station, multiplied by the orbit's radius."""
         sigmas_m = np.zeros(STATE.size)
         sigmas_m[STATE.semi_major_axis] = self.semi_major_axis_m
         sigmas_m[STATE.eccentricity] = self.radial_m
@@ -63,27 +69,42 @@ class ExecutionErrors(NamedTuple):
 
 
 class Errors(Section):
-    """One-sigma errors. The controller knows these sizes, but not what was drawn."""
+    """The standard deviations of the errors. The controller knows these, but not the sampled values."""
 
-    position_m: _Distance = Field(0.0, description="Of each axis of each orbit estimate's position.")
-    velocity_mps: Number = Field(0.0, ge=0, le=1, description="Of each axis of each orbit estimate's velocity.")
-    orbit: OrbitErrors = Field(OrbitErrors(), description="Errors in elements, which add to those two.")
+    position_m: _Distance = Field(0.0, description="The position error of each orbit estimate, on each axis.")
+    velocity_mps: Number = Field(
+        0.0, ge=0, le=1, description="The velocity error of each orbit estimate, on each axis."
+    )
+    orbit: OrbitErrors = Field(
+        OrbitErrors(),
+        description="Errors of each orbit estimate in orbital elements, which are added to the position and velocity "
+        "errors.",
+    )
     estimate_every_days: Number = Field(
         1.0, ge=0.1, le=30, description="The time between orbit estimates. The first is at the mission's start."
     )
-    thrust_bias: _Fraction = Field(0.0, description="Of thrust, as a fraction. It is drawn once for each thruster.")
-    thrust_noise: _Fraction = Field(0.0, description="Of thrust, as a fraction. It is drawn for each burn.")
-    pointing_deg: Number = Field(
-        0.0, ge=0, le=10, description="Of direction, about each axis. It is drawn once for each thruster."
+    thrust_bias: _Fraction = Field(
+        0.0, description="The constant error in thrust, as a fraction. It is sampled once for each thruster."
     )
-    missed_burn_probability: Number = Field(0.0, ge=0, le=1, description="The chance that a burn gives no thrust.")
+    thrust_noise: _Fraction = Field(
+        0.0, description="The varying error in thrust, as a fraction. It is sampled for each burn."
+    )
+    pointing_deg: Number = Field(
+        0.0,
+        ge=0,
+        le=10,
+        description="The error in thrust direction, about each axis. It is sampled once for each thruster.",
+    )
+    missed_burn_probability: Number = Field(0.0, ge=0, le=1, description="The probability that a burn gives no thrust.")
     thrusters: Annotated[tuple[ThrusterErrors, ...], Field(min_length=1, max_length=2 * MAX_THRUSTERS)] | None = Field(
         None,
         description="Errors of single thrusters, where they differ from those above. If two tables set the same key "
         "for a thruster, the later one applies.",
     )
-    srp_coefficient: _Fraction = Field(0.0, description="Of radiation pressure, as a fraction. It is drawn once.")
-    seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same draws.")
+    srp_coefficient: _Fraction = Field(
+        0.0, description="The error in radiation pressure, as a fraction. It is sampled once."
+    )
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The random seed. The same seed gives the same errors.")
 
     @property
     def present(self) -> bool:
@@ -113,16 +134,16 @@ def max_execution_errors(errors: Errors, thrusters: Iterable[Thruster]) -> Execu
 
 
 class Failure(Section):
-    """A thruster that dies or weakens, for good or for a time."""
+    """A thruster that fails or loses part of its thrust, permanently or temporarily."""
 
     thruster: Name = Field(description='The thruster\'s name, or `"*"` for all of them.')
-    day: NonNegative = Field(description="When it fails. Day 0 is a thruster that is already lost.")
-    thrust_fraction: Number = Field(0.0, ge=0, lt=1, description="The part of its thrust that is left.")
-    days: Positive | None = Field(None, description="How long the failure lasts. The default is for good.")
+    day: NonNegative = Field(description="The mission day on which it fails. Use 0 if it has already failed.")
+    thrust_fraction: Number = Field(0.0, ge=0, lt=1, description="The fraction of its thrust that remains.")
+    days: Positive | None = Field(None, description="How long the failure lasts. By default it is permanent.")
     announced: bool = Field(
         True,
-        description="Whether the controller is told, on the day, of the failure and of its end. If not, its "
-        "commands give only `thrust_fraction` of their thrust, and it must find that out from the orbit.",
+        description="Whether the controller is told when the failure begins and ends. If not, the thruster gives only "
+        "`thrust_fraction` of the commanded thrust, and the controller must detect this from the orbit.",
     )
 
     since: Instant | None = Field(

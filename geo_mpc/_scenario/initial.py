@@ -42,7 +42,7 @@ def _checked(rows: Matrix) -> Matrix:
 
 def _carried_key(key: str) -> str:
     if key not in SPENT_KEYS and not key.startswith(TANK_PREFIX):
-        raise ValueError(f"{key[:40]!r} does not carry on from a file. Give mass_kg, propellant_kg or tanks.NAME.")
+        raise ValueError(f"{key[:40]!r} is not carried over from a file. Give mass_kg, propellant_kg or tanks.NAME.")
     return key
 
 
@@ -58,8 +58,8 @@ class Initial(Section):
     )
     eccentricity_vector: Annotated[tuple[Number, Number], _pair_within(_MAX_ECCENTRICITY)] | None = Field(
         None,
-        description="The osculating [e cos(Ω + ω), e sin(Ω + ω)]. The default is the small one that leaves no daily "
-        "swing in longitude.",
+        description="The osculating [e cos(Ω + ω), e sin(Ω + ω)]. The default is the small vector that gives no daily "
+        "oscillation in longitude.",
     )
     inclination_vector_deg: Annotated[tuple[Number, Number], _pair_within(_MAX_INCLINATION_DEG)] | None = Field(
         None, description="The osculating [i cos Ω, i sin Ω], on the true equator. The default is the equator."
@@ -74,7 +74,7 @@ class Initial(Section):
         None, description="The satellite in `file`: its name, catalogue number or international designator."
     )
     at: Annotated[Literal["start", "end"], AnyCase] | None = Field(
-        None, description="The end of an ephemeris at which the mission starts. The default is its start."
+        None, description="Whether the mission starts at the `start` of an ephemeris (the default) or at its `end`."
     )
     fit_days: Annotated[Number, Field(ge=0, le=30)] | None = Field(
         None,
@@ -83,8 +83,9 @@ class Initial(Section):
     )
     keep: tuple[Annotated[str, AnyCase, AfterValidator(_carried_key)], ...] | None = Field(
         None,
-        description="The keys of `[spacecraft]` that do not carry on from an orbit file that geo_mpc wrote: "
-        "`mass_kg`, `propellant_kg`, or `tanks.NAME` for one tank. Setting one with `--set` adds it here.",
+        description="The keys of `[spacecraft]` that keep the scenario's value, instead of being carried over from an "
+        "orbit file that geo_mpc wrote: `mass_kg`, `propellant_kg`, or `tanks.NAME` for one tank. Setting one with "
+        "`--set` adds it here.",
     )
     covariance: Annotated[Matrix, BeforeValidator(_six_by_six), AfterValidator(_checked)] | None = Field(
         None,
@@ -95,7 +96,8 @@ class Initial(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = {key for key in self.model_fields_set if getattr(self, key) is not None} - {"covariance"}
-        given -= {"fit_days", "keep"}  # These are idle with other kinds of orbit, so one scenario serves them all.
+        # These two keys are ignored where they do not apply, so that one scenario can be used with any orbit file.
+        given -= {"fit_days", "keep"}
         is_vector = given - {"frame"} == {"position_m", "velocity_mps"}
         is_file = "file" in given and given <= FILE_KEYS
         is_elements = bool(given) and given <= ELEMENT_KEYS

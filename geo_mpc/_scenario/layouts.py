@@ -20,40 +20,43 @@ _ANGLES = ("cant_deg", "slew_deg")
 class Propulsion(Section):
     """The [propulsion] table. Its other keys replace those of the layout's thrusters."""
 
-    layout: str = Field(description="A layout of the catalogue, or a layout file.")
+    layout: str = Field(description="The name of a bundled layout, or the path of a layout file.")
     cant_deg: _Cant | None = Field(None, description="For canted thrusters: the angle from the orbit normal.")
     slew_deg: _Slew | None = Field(
         None,
-        description="For canted thrusters: the angle by which the rest of the thrust turns from radial toward east or "
+        description="For canted thrusters: the angle by which the in-plane thrust is turned from radial toward east or "
         "west.",
     )
     thrust_n: Positive | None = Field(None, description="The full thrust.")
     isp_s: Positive | None = Field(None, description="The specific impulse.")
-    throttle: bool | None = Field(None, description="Whether they can give any thrust up to full.")
-    min_on_s: NonNegative | None = Field(None, description="The shortest burn.")
-    max_on_s: Positive | None = Field(None, description="The longest burn.")
-    min_off_s: NonNegative | None = Field(None, description="The shortest rest between two burns of one thruster.")
-    max_starts_per_day: Whole | None = Field(None, description="The most burns that each may begin in a mission day.")
+    throttle: bool | None = Field(None, description="Whether the thrusters can give any thrust up to the full value.")
+    min_on_s: NonNegative | None = Field(None, description="The minimum duration of a burn.")
+    max_on_s: Positive | None = Field(None, description="The maximum duration of a burn.")
+    min_off_s: NonNegative | None = Field(None, description="The minimum off-time between two burns of one thruster.")
+    max_starts_per_day: Whole | None = Field(
+        None, description="The maximum number of burns that each thruster may start in a mission day."
+    )
     start_loss_kg: NonNegative | None = Field(None, description="The propellant that each start loses.")
 
 
 class _Mounting(Section):
-    """Where a canted thruster sits. It pushes away from there, and toward the Earth."""
+    """The position and angles of a canted thruster, from which its direction is computed."""
 
     corner: Annotated[Literal["n", "s", "ne", "nw", "se", "sw"], AnyCase] = Field(
-        description="Where the thruster sits. It pushes away from there, and toward the Earth."
+        description="Where the thruster is mounted. It pushes in the opposite direction, and toward the Earth."
     )
     cant_deg: _Cant = Field(
-        description="Its angle from the orbit normal. It may instead stand at the top of the file, for all."
+        description="Its angle from the orbit normal. A value at the top of the file applies to all the thrusters."
     )
     slew_deg: _Slew = Field(
         0.0,
-        description="The angle by which the rest of its thrust turns from radial toward east or west. It may also "
-        "stand at the top of the file.",
+        description="The angle by which its in-plane thrust is turned from radial toward east or west. This may also "
+        "be given at the top of the file.",
     )
     extra_cant_deg: Number = Field(
         0.0,
-        description="Added to the cant, so that a thruster keeps its difference when `propulsion.cant_deg` changes.",
+        description="An angle that is added to the cant. It preserves the difference between thrusters when "
+        "`propulsion.cant_deg` is changed.",
     )
 
     def direction_rtn(self) -> list[float]:
@@ -64,16 +67,16 @@ class _Mounting(Section):
 
 
 class _Layout(Section):
-    cant_deg: _Cant | None = Field(None, description="The cant of the thrusters that state none.")
-    slew_deg: _Slew | None = Field(None, description="The slew of the thrusters that state none.")
+    cant_deg: _Cant | None = Field(None, description="The cant of any thruster that does not give its own.")
+    slew_deg: _Slew | None = Field(None, description="The slew of any thruster that does not give its own.")
     thrusters: list[dict[str, Any]] = Field(
         min_length=1,
-        description="The tables of a scenario's thrusters, where a mounting may stand for `direction_rtn`.",
+        description="Thruster tables as in a scenario, except that a mounting may replace `direction_rtn`.",
     )
 
 
 def layout_thrusters(propulsion: Propulsion, beside: Path) -> list[dict[str, Any]]:
-    """The [[thrusters]] tables that a layout stands for."""
+    """Expand a layout into [[thrusters]] tables."""
     path = find_toml("thrusters", propulsion.layout, beside)
     layout = validate(_Layout, read_toml(path), path)
     changes = propulsion.model_dump(exclude={"layout"}, exclude_none=True)

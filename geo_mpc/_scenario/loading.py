@@ -44,15 +44,15 @@ class _Opening(Section):
 
 class _File(Section):
     format_version: Whole = Field(
-        FORMAT_VERSION, description="The version of this format. A file of a later one is refused."
+        FORMAT_VERSION, description="The version of the scenario format. A file with a later version is rejected."
     )
-    name: Name | None = Field(None, description="It labels the output. The default is the file's name.")
+    name: Name | None = Field(None, description="The label for the output. The default is the file's name.")
     mission: Mission = Field(description="When the mission begins, and how long it lasts.")
     station: Station = Field(
-        description="The box, in geocentric ITRF coordinates. It holds at every instant, unless `longitude_at` says "
-        "otherwise."
+        description="The box, in geocentric ITRF coordinates. Its limits apply at every instant, unless `longitude_at` "
+        "says otherwise."
     )
-    spacecraft: Spacecraft = Field(description="The satellite's mass, and what sunlight pushes on.")
+    spacecraft: Spacecraft = Field(description="The satellite's mass, propellant and radiation pressure parameters.")
     initial: Initial | None = Field(
         None,
         description="The orbit at the start: any of the [geostationary elements](orbits.md#geostationary-elements); "
@@ -61,8 +61,8 @@ class _File(Section):
     )
     propulsion: Propulsion | None = Field(
         None,
-        description="A layout, in place of `[[thrusters]]`. The keys from `thrust_n` on replace those of its electric "
-        "thrusters or, in a layout that has none, of all.",
+        description="A thruster layout, used instead of `[[thrusters]]`. The keys from `thrust_n` onward override the "
+        "values of the layout's electric thrusters. If it has none, they override those of all its thrusters.",
     )
     thrusters: tuple[Thruster, ...] = Field((), max_length=MAX_THRUSTERS, description="A table for each thruster.")
     momentum: Momentum | None = Field(
@@ -71,38 +71,41 @@ class _File(Section):
         "the torque of its burns, and the verdict checks it.",
     )
     rules: Rules = Field(
-        Rules(), description="The flight rules. A run is judged against them, whatever chose its burns."
+        Rules(), description="The flight rules. Every run is checked against them, however its burns were chosen."
     )
     failures: tuple[Failure, ...] = Field(
         (),
         max_length=1000,
-        description="Thrusters that die or weaken, for good or for a time. The controller never knows of a failure "
-        "before its day.",
+        description="Thrusters that fail or lose thrust, permanently or temporarily. The controller never knows of a "
+        "failure in advance.",
     )
     burns: tuple[CommittedBurn, ...] = Field(
         (),
         max_length=MAX_COMMITTED_BURNS,
-        description="Committed burns. They are flown as written, and the controller plans round them. Of a burn that "
-        "is under way at the start, the rest is flown. One that has ended still calls for its `min_off_s` "
-        "and `min_gap_s`. `plan --burns` fills this table, and `propagate --burns` replaces it.",
+        description="Committed burns. They are executed as written, and the controller plans the other burns around "
+        "them. If a burn is in progress at the mission's start, its remainder is executed. A burn that has already "
+        "ended still imposes its `min_off_s` and `min_gap_s`. `plan --burns` fills this table, and `propagate --burns` "
+        "replaces it.",
     )
     errors: Errors = Field(
-        Errors(), description="One-sigma errors. The controller knows their sizes, but not what was drawn."
+        Errors(),
+        description="Random errors. Each size is one standard deviation. The controller knows the sizes, but not the "
+        "sampled values.",
     )
     forces: ForceModel = Field(
         ForceModel(), description="The natural forces, which the propagator and the planner share."
     )
     controller: Tuning = Field(
         Tuning(),
-        description="The controller and its tuning. The defaults are those of the MPC, and are meant to need no "
-        "change.",
+        description="The controller and its tuning. The default is the MPC, whose settings should rarely need to be "
+        "changed.",
     )
     relocation: Relocation | None = Field(
         None,
         description="A move to the station from elsewhere, as `relocate` writes it. A scenario that has this table "
         "may start at any longitude.",
     )
-    fleet: Fleet | None = Field(None, description="The satellites that `collocate` flies in one box.")
+    fleet: Fleet | None = Field(None, description="The satellites that `collocate` keeps in one box.")
     tracking: Tracking | None = Field(
         None,
         description="What `fit` needs to know of the measurements. A TDM needs a table in `stations` for each of its "
@@ -115,9 +118,11 @@ class _File(Section):
     )
 
 
-# Keys that are expanded before a file is checked, so that no table above holds them.
+# These keys are expanded before a file is validated, so they are not fields of any table above.
 SHORTHANDS = {
-    "station.half_width_deg": Field(None, description="Sets both half-widths, unless one is given by itself."),
+    "station.half_width_deg": Field(
+        None, description="Sets both half-widths. A half-width that is given separately takes precedence."
+    ),
     "forces.preset": Field(
         None,
         description="A file, or one of `standard`, `gravity_only`, `two_body` and `losa`. It supplies the keys that "
@@ -133,7 +138,7 @@ def load_scenario(
     orbit: str | Path | None = None,
     object: str | int | None = None,
 ) -> Scenario:
-    """Read a scenario, change it, check it and resolve it.
+    """Read a scenario, apply any changes, validate it, and fill in its defaults.
 
     Parameters
     ----------
@@ -142,7 +147,7 @@ def load_scenario(
         has its unit in its name.
     changes : dict, optional
         Values by dotted key, such as ``{"station.half_width_deg": 0.02}``. None removes a key. An entry of a list
-        goes by its name, by its position from 0, or by ``*`` for all.
+        is selected by its name, by its index from 0, or by ``*`` for all entries.
     orbit : str or pathlib.Path, optional
         An orbit file that replaces ``[initial]`` and ``mission.start``. The changes apply on top of it.
     object : str or int, optional
@@ -179,7 +184,7 @@ def load_scenario(
         origin = Source(lower_keys(source), Path.cwd() / "scenario")
     else:
         path = find_toml("scenarios", source, Path())
-        # Files that changes to a bundled scenario name are the user's, and lie where they work.
+        # If a change to a bundled scenario names a file, that file is the user's, so look in the working folder.
         bundled = path.parent == bundled_folder("scenarios")
         origin = Source(read_toml(path), Path.cwd() / path.name if bundled else path.absolute())
     label = _label(origin.path)
@@ -194,7 +199,7 @@ def load_scenario(
         if object is not None and "file" not in document["initial"] and "initial.file" not in changes:
             raise InputError(f"there is no orbit file to find the object {object!r} in. Give one with --orbit.")
         if any(key.startswith("thrusters.") for key in changes):
-            # Changes to single thrusters need the layout spelt out first.
+            # The layout must be expanded before an individual thruster can be changed.
             early = {key: changes.pop(key) for key in list(changes) if key.startswith("propulsion")}
             document = _with_layout(changed(document, early), origin.path.parent, "")
         document = keeping_set_amounts(changed(document, changes), changes)
@@ -216,7 +221,7 @@ def adjusted(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 
 def load_saved(path: Path) -> Scenario:
-    """A run folder's scenario. It was flown, so it may start anywhere, as a move to a new station does."""
+    """Load a run folder's scenario. It has already been simulated, so it need not start near its station."""
     return _resolve(Source(read_toml(path), path.absolute()), str(path), near_station=False)
 
 
@@ -269,7 +274,7 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
     try:
         opening = _Opening.model_validate({key: document.get(key) for key in _Opening.model_fields})
     except ValidationError:
-        found = None  # The check of the whole file names the fault, with any others.
+        found = None  # The validation of the whole file, below, reports this error together with any others.
     else:
         with naming(label):
             found = found_orbit(opening.initial, opening.mission.start, folder)
@@ -309,7 +314,7 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
 
 
 def _with_known_names(file: _File) -> _File:
-    """The file with each mention of a thruster spelt as the thruster is."""
+    """Check every reference to a thruster, and replace it by the thruster's exact name."""
     names: dict[str, str] = {}
     for k, thruster in enumerate(file.thrusters):
         if folded(thruster.name) in names:

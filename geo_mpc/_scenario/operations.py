@@ -16,10 +16,10 @@ _Distance = Annotated[Number, Field(ge=0.01, le=1e4)]
 
 
 class Relocation(Section):
-    """The satellite starts elsewhere, and the station's longitude binds only from the deadline on."""
+    """A move to the station from another longitude. The longitude limit applies only from the deadline onward."""
 
     deadline_day: Number = Field(
-        ge=0.1, le=MAX_MOVE_DAYS, description="The day from which the station's longitude limit binds."
+        ge=0.1, le=MAX_MOVE_DAYS, description="The day from which the station's longitude limit applies."
     )
     arrival_day: Annotated[Number, Field(ge=0.1, le=MAX_MOVE_DAYS)] | None = Field(
         None, description="The day on which the planner aims to arrive. The default is the deadline."
@@ -27,17 +27,17 @@ class Relocation(Section):
 
 
 class Satellite(Section):
-    """One of a fleet, and how it differs from the scenario's spacecraft."""
+    """One satellite of a fleet, and how it differs from the scenario's spacecraft."""
 
-    name: Name = Field(description="It also names the satellite's folder.")
+    name: Name = Field(description="The satellite's name, which is also used for its output folder.")
     mass_kg: Positive | None = Field(None, description="In place of `spacecraft.mass_kg`.")
     srp_area_m2: NonNegative | None = Field(None, description="In place of `spacecraft.srp_area_m2`.")
     srp_coefficient: NonNegative | None = Field(None, description="In place of `spacecraft.srp_coefficient`.")
     propellant_kg: NonNegative | None = Field(None, description="In place of `spacecraft.propellant_kg`.")
     position_m: Vector | None = Field(
         None,
-        description="Its GCRF position at the start. Without one it starts at its place in the formation. With one it "
-        "flies there, and on the way the distances are judged but not planned for.",
+        description="Its initial GCRF position. By default it starts at its place in the formation. Otherwise it moves "
+        "there, and on the way the distance limits are checked but not enforced.",
     )
     velocity_mps: Vector | None = Field(None, description="Its GCRF velocity, which goes with `position_m`.")
     failures: tuple[Failure, ...] = Field((), max_length=1000, description="Its own failures, besides the scenario's.")
@@ -55,15 +55,15 @@ class Fleet(Section):
         max_length=MAX_SATELLITES,
         description="The satellites. In place of tables, `satellites` may be a count or a list of names.",
     )
-    min_distance_km: _Distance = Field(description="The least distance between any two, at every instant.")
+    min_distance_km: _Distance = Field(description="The minimum distance between any two satellites, at every instant.")
     max_distance_km: _Distance | None = Field(
-        None, description="The greatest distance between any two. The default is no limit."
+        None, description="The maximum distance between any two satellites. The default is no limit."
     )
     tolerance_km: _Distance | None = Field(
         None,
-        description="How far a satellite's eccentricity and inclination vectors, times the orbit's radius, may stray "
-        "from its place. The default is 1.4 km, and more for coarse thrusters or with errors. The error of a "
-        "chemical burn, or of any burn on a calendar, may add to it until the next correction.",
+        description="How far a satellite's eccentricity and inclination vectors may deviate from their nominal values, "
+        "multiplied by the orbit's radius. The default is 1.4 km, or more with errors or a large minimum impulse bit. "
+        "The error of a chemical burn, or of any burn on a calendar, may add to it until the next correction.",
     )
 
     @field_validator("satellites", mode="before")

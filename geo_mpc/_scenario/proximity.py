@@ -1,4 +1,4 @@
-"""Refuses an orbit that station keeping cannot start from."""
+"""Rejects an initial orbit that is too far from the station for station keeping."""
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from geo_mpc._physics.time import Epoch
 from geo_mpc._scenario.sections import Station
 
 MAX_HEIGHT_OFFSET_M = 500e3
-# Eccentricity and inclination (deg): of an orbit that can be loaded and flown, and of one that can be kept.
+# The maximum eccentricity and inclination (deg) of an orbit that can be propagated, and of one that can be controlled.
 SYNCHRONOUS = (0.09, 70.0)
 STATIONARY = (0.02, 20.0)
 MAX_DEGREES_FROM_BOX = 2.0
 
 
 def require_shape(state: Array, limits: tuple[float, float] = STATIONARY) -> None:
-    """Raise unless the GCRF state has a period of about a day, and its eccentricity and inclination are in bounds."""
-    most_eccentricity, most_inclination_deg = limits
+    """Raise unless the GCRF state has a period of about a day, and eccentricity and inclination within the limits."""
+    max_eccentricity, max_inclination_deg = limits
     position_m = state[:3]
     velocity_mps = state[3:]
     with np.errstate(all="ignore"):
@@ -30,14 +30,14 @@ def require_shape(state: Array, limits: tuple[float, float] = STATIONARY) -> Non
         inclination_deg = np.degrees(np.arctan2(np.hypot(*momentum[:2]), momentum[2]))
     if not (
         abs(a_m - GEO_RADIUS_M) <= MAX_HEIGHT_OFFSET_M
-        and eccentricity <= most_eccentricity
-        and inclination_deg <= most_inclination_deg
+        and eccentricity <= max_eccentricity
+        and inclination_deg <= max_inclination_deg
     ):
         raise InputError(
             f"the orbit is not geostationary, so it is nowhere near the station: a = {a_m / 1e3:,.0f} km, "
             f"e = {eccentricity:.4f}, i = {inclination_deg:.1f}°. It needs a within "
-            f"{MAX_HEIGHT_OFFSET_M / 1e3:.0f} km of {GEO_RADIUS_M / 1e3:,.0f} km, e up to {most_eccentricity} "
-            f"and i up to {most_inclination_deg:.0f}°. Check the object, frame and units (m and m/s)."
+            f"{MAX_HEIGHT_OFFSET_M / 1e3:.0f} km of {GEO_RADIUS_M / 1e3:,.0f} km, e up to {max_eccentricity} "
+            f"and i up to {max_inclination_deg:.0f}°. Check the object, frame and units (m and m/s)."
         )
 
 

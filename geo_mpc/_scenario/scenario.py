@@ -1,4 +1,4 @@
-"""A scenario: everything that decides a run."""
+"""A scenario: all the inputs that determine a run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -31,7 +31,7 @@ _EXTENSIONS_NOTE = "Flown with these, which were given in Python and are not in 
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as its author wrote it, kept so that changes are resolved afresh."""
+    """A scenario as its author wrote it. It is kept so that defaults can be resolved again after a change."""
 
     document: Mapping[str, Any]
     path: Path
@@ -39,16 +39,17 @@ class Source:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Everything that decides a run, checked and resolved.
+    """All the inputs that determine a run, validated and with their defaults filled in.
 
-    `load_scenario` makes one; the constructor is private. It is frozen, so ``load_scenario(scenario, changes)``
-    makes a changed one. Each table of the file is an attribute, and has its keys as attributes in turn, with units
-    in their names. Of a date such as ``mission.start``, only ``str()`` is public, and gives ISO 8601 UTC.
+    Create one with `load_scenario`; the constructor is private. A scenario is immutable, so use
+    ``load_scenario(scenario, changes)`` to get a modified copy. Each table of the file is an attribute, whose own
+    attributes are the table's keys. For a date such as ``mission.start``, only ``str()`` is public. It gives
+    ISO 8601 UTC.
 
     Attributes
     ----------
     name : str
-        It labels the output.
+        The label for the output.
     mission, station, spacecraft, rules, errors, forces, controller
         Those tables, with their defaults filled in. ``mission.start`` is always set.
     initial
@@ -88,7 +89,7 @@ class Scenario:
     momentum: Momentum | None = None
     _notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     _element_set_epoch: Epoch | None = field(default=None, compare=False, repr=False)  # If the orbit is from one.
-    # A user's own objects, which one call was given. A file cannot hold them.
+    # These are the constraints and costs that a user gave in Python. They cannot be stored in a file.
     _constraints: tuple[Any, ...] = field(default=(), compare=False, repr=False)
     _costs: tuple[Any, ...] = field(default=(), compare=False, repr=False)
 
@@ -131,7 +132,7 @@ class Scenario:
 
 
 def described(scenario: Scenario) -> dict[str, str]:
-    """A line for each table of the scenario that has something to say."""
+    """A line of text for each table of the scenario. Optional tables that are absent are left out."""
     lines = {
         "Scenario": scenario.name,
         "Mission": f"{days_text(scenario.mission.days)} from {minute_text(str(scenario.epoch))} UTC",

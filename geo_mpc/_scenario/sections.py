@@ -29,8 +29,8 @@ def _half_width_or_free(half_width_deg: float) -> float:
 class Mission(Section):
     start: Instant | None = Field(
         None,
-        description="The start, in UTC unless it has a zone offset. It is required, except that an orbit file's epoch "
-        "can stand for it.",
+        description="The start time, in UTC unless it has a zone offset. It is required unless an orbit file is given, "
+        "in which case the default is the file's epoch.",
     )
     days: Number = Field(
         ge=0.01,
@@ -41,20 +41,20 @@ class Mission(Section):
 
 class Station(Section):
     longitude_deg: Number = Field(ge=-180, le=360, description="The east longitude of the box's centre.")
-    longitude_half_width_deg: _HalfWidth = Field(description="How far the satellite may stray to the east or west.")
+    longitude_half_width_deg: _HalfWidth = Field(description="The maximum offset to the east or west of the centre.")
     latitude_half_width_deg: Annotated[NumberOrInfinity, AfterValidator(_half_width_or_free)] = Field(
-        description="How far it may stray to the north or south: 1e-5 to 25, or `inf` to leave latitude free."
+        description="The maximum latitude, north or south: from 1e-5 to 25, or `inf` for no limit."
     )
     longitude_at: Annotated[Literal["every_instant", "nodes", "daily_mean"], AnyCase] = Field(
         "every_instant",
-        description="Which longitude the box holds: that at `every_instant`; that at the `nodes`, where the "
-        "satellite crosses the ITRF equator; or the `daily_mean`, over any sidereal day within the flight.",
+        description="The longitude to which the limit applies: that at `every_instant`; that at the `nodes`, where the "
+        "satellite crosses the ITRF equator; or the `daily_mean`, over any sidereal day within the run.",
     )
     max_inclination_deg: _HalfWidth | None = Field(
-        None, description="A further limit, on the osculating inclination to the true equator."
+        None, description="An additional limit on the osculating inclination to the true equator."
     )
     max_eccentricity: Annotated[Number, Field(ge=1e-6, le=0.1)] | None = Field(
-        None, description="A further limit, on the osculating eccentricity."
+        None, description="An additional limit on the osculating eccentricity."
     )
 
     @property
@@ -67,7 +67,7 @@ class Station(Section):
 
     @property
     def _inclination_limit_deg(self) -> float:
-        """What the latitude box and the inclination circle allow. It is infinite if latitude is free."""
+        """The largest inclination that the latitude and inclination limits allow, or infinity if there are none."""
         return min(self.latitude_half_width_deg, self.max_inclination_deg or math.inf)
 
 
@@ -93,14 +93,14 @@ class Tank(Section):
 
 class Spacecraft(Section):
     mass_kg: Number = Field(
-        gt=0, le=1e6, description="The wet mass at the start. If it is left out, the orbit file's is taken."
+        gt=0, le=1e6, description="The wet mass at the start. If it is omitted, the orbit file's value is used."
     )
     srp_area_m2: NonNegative = Field(
-        description="The area for cannonball radiation pressure, which is 4.56e-6 N/m² at 1 au. If it is left out, "
-        "the orbit file's is taken."
+        description="The area for cannonball radiation pressure, which is 4.56e-6 N/m² at 1 au. If it is omitted, the "
+        "orbit file's value is used."
     )
     srp_coefficient: Number = Field(
-        ge=0, le=4, description="The radiation coefficient. If it is left out, the orbit file's is taken."
+        ge=0, le=4, description="The radiation coefficient. If it is omitted, the orbit file's value is used."
     )
     propellant_kg: NonNegative | None = Field(
         None, description="The propellant on board. Thrust ends when it is spent. The default is no limit."
@@ -128,7 +128,7 @@ class Spacecraft(Section):
         if self.tanks and len({tank.name.lower() for tank in self.tanks}) < len(self.tanks):
             raise ValueError("two tanks have the same name. Give each its own.")
         if self.srp_m2 > 2 * self.mass_kg:
-            raise ValueError("srp_coefficient times srp_area_m2 passes 2 m² per kg of mass_kg. Check their units.")
+            raise ValueError("srp_coefficient times srp_area_m2 exceeds 2 m² per kg of mass_kg. Check their units.")
         return self
 
     @property
@@ -138,19 +138,19 @@ class Spacecraft(Section):
 
 class Rules(Section):
     max_electric_on: Annotated[Whole, Field(ge=1)] | None = Field(
-        None, description="The most electric thrusters that may fire at one time. The default is no limit."
+        None, description="The maximum number of electric thrusters that may fire at once. The default is no limit."
     )
     electric_in_eclipse: bool = Field(True, description="Whether electric thrusters may fire in the Earth's shadow.")
     chemical_every_days: Annotated[Whole, Field(ge=1, le=60)] | None = Field(
         None,
-        description="Chemical burns lie wholly within mission days 0, *n*, 2*n* and so on. The default is any day. "
+        description="Chemical burns must lie within mission days 0, *n*, 2*n* and so on. The default is any day. "
         "For a cycle that is tied to dates, use `burn_windows`.",
     )
     max_firing_s_per_day: Positive | None = Field(
-        None, description="The most firing time in a mission day, summed over thrusters."
+        None, description="The maximum firing time in a mission day, summed over all thrusters."
     )
     min_gap_s: Annotated[Number, Field(ge=0, le=DAY_S)] | None = Field(
-        None, description="The least time from the end of one thruster's burn to the start of another's."
+        None, description="The minimum time from the end of one thruster's burn to the start of another's."
     )
     lead_time_s: Annotated[Number, Field(ge=0, le=7 * DAY_S)] | None = Field(
         None,
@@ -160,20 +160,20 @@ class Rules(Section):
     no_burn: tuple[NoBurn, ...] = Field(
         (),
         max_length=5000,
-        description="Spans in which thrusters may not fire. Each has either two dates, or two times of day, which may "
-        "pass midnight.",
+        description="Periods in which thrusters may not fire. Each is given either by two dates, or by two times of "
+        "day, which may span midnight.",
     )
     burn_windows: tuple[BurnWindow, ...] = Field(
         (),
         max_length=100,
-        description="Repeating windows. A thruster that any of these tables names must fire wholly within one of its "
-        "windows. Give either `first`, `every_days` and `hours`; or `weekdays`, `opens` with `closes`, or "
-        "both.",
+        description="Recurring burn windows. If a thruster is listed in any of these tables, each of its burns must "
+        "lie entirely within one of its windows. For a fixed period, give `first`, `every_days` and `hours`. For a "
+        "weekly or daily pattern, give `weekdays`, or `opens` and `closes`, or all three.",
     )
 
 
 class CommittedBurn(Section):
-    """A burn that stands, whatever the controller would choose. One in the past still counts for the rules."""
+    """A burn that the controller cannot change. One in the past still counts toward the flight rules."""
 
     thruster: Name = Field(description="The thruster's name.")
     start: Instant = Field(description="When the burn begins, in UTC.")

@@ -26,7 +26,7 @@ from geo_mpc._scenario.sections import Mission, Spacecraft, Station
 from geo_mpc._scenario.validation import naming
 
 _SAME_VALUE = 1e-3  # A smaller relative difference is far below any calibration.
-_SAME_KG = 1e-5  # Our files give six decimals.
+_SAME_KG = 1e-5  # geo_mpc's own files give masses to six decimals.
 _PROPERTY_WORDS = {
     "mass_kg": "a mass of {:.6g} kg",
     "propellant_kg": "{:.6g} kg of propellant",
@@ -43,7 +43,7 @@ class FoundOrbit:
     keep: tuple[str, ...] = ()
 
     def merged(self, stated: dict[str, Any]) -> tuple[dict[str, Any], "FoundOrbit"]:
-        """The [spacecraft] table with what the file adds to it, and the orbit with a note on what it changed."""
+        """Merge the orbit file's values into the [spacecraft] table, and add a note on the changes to the orbit."""
         names = {"name": usable_name(self.orbit.name), "designator": usable_name(self.orbit.designator)}
         supplied = {key: name for key, name in names.items() if name} | self.orbit.properties_at(self.start)
         supplied = {key: value for key, value in supplied.items() if not _is_propellant(key)}
@@ -85,14 +85,14 @@ class FoundOrbit:
         if not (self.orbit.ours and "mass_kg" in left_kg):
             return {}
         if not all(type(value) in (int, float) for value in stated_kg.values()):
-            return {}  # The check of the whole file names the fault.
+            return {}  # The validation of the whole file reports this error.
         if "tanks" in stated:
             left_kg.pop("propellant_kg", None)
         if "propellant_kg" not in left_kg and len(stated_kg) == len(SPENT_KEYS) and not self.keep:
-            # The earlier run had no tank, but the mass that it lost was propellant all the same.
+            # The earlier run did not track its propellant, but the mass that it lost must have been propellant.
             used_kg = max(stated_kg["mass_kg"] - left_kg["mass_kg"], 0.0)
             if used_kg > stated_kg["propellant_kg"]:
-                return {}  # It is lighter than this spacecraft can become.
+                return {}  # The file's mass is below this spacecraft's dry mass, so it is not the same spacecraft.
             left_kg["propellant_kg"] = stated_kg["propellant_kg"] - used_kg
         return {
             key: left_kg[key]
@@ -159,7 +159,7 @@ def starting_state(
     found: FoundOrbit | None,
     near_station: bool,
 ) -> tuple[Epoch, Initial, list[str]]:
-    """The mission's start, the GCRF state and covariance then, and what the user should know of them."""
+    """The mission's start time, the GCRF state and covariance at that time, and any notes for the user."""
     start = found.start if found else mission.start
     if start is None:
         raise InputError("mission.start: this is missing. Add it, or give an orbit file.")

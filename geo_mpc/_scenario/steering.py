@@ -83,7 +83,7 @@ def within_disc(points: Array) -> Array:
 
 
 def unit_circle(count: int, first_rad: float = 0.0) -> Array:
-    """So many points, evenly spaced."""
+    """A given number of evenly spaced points."""
     angles_rad = first_rad + 2 * np.pi * np.arange(count) / count
     return np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
 
@@ -105,7 +105,7 @@ def _rotations(axes: Array, directions: Array) -> Array:
     """The smallest rotation that takes each axis to its direction, by Rodrigues' formula."""
     K = _cross_matrices(np.cross(axes, directions))
     rotations = np.eye(3) + K + K @ K / np.maximum(1 + np.vecdot(axes, directions), 1e-9)[:, None, None]
-    # The formula fails for a direction opposite to the axis, which a user's table may hold. This term mends that.
+    # The formula fails for a direction opposite to the axis, which a user's table may hold. This term handles that.
     return rotations + (directions - np.vecdot(rotations, axes[..., None, :]))[:, :, None] * axes[..., None, :]
 
 

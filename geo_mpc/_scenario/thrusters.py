@@ -26,8 +26,10 @@ _Tilt = Annotated[Number, Field(ge=-0.5, le=0.5)]
 class Thruster(Section):
     """One [[thrusters]] table. The direction is that of the acceleration, not of the plume."""
 
-    name: Name = Field(description="It must differ from every other thruster's by more than letter case.")
-    kind: Annotated[Literal["electric", "chemical"], AnyCase] = Field(description="The rules tell the two kinds apart.")
+    name: Name = Field(description="A unique name. Letter case is ignored when names are compared.")
+    kind: Annotated[Literal["electric", "chemical"], AnyCase] = Field(
+        description="The type of thruster. Some flight rules apply to only one type."
+    )
     direction_rtn: Vector = Field(
         description="The direction of the acceleration, not of the plume: radial (up), tangential (east) and normal "
         "(north). It is normalised."
@@ -52,16 +54,18 @@ class Thruster(Section):
     )
     thrust_n: Number = Field(ge=1e-6, le=1e4, description="The full thrust.")
     isp_s: Number = Field(ge=1, le=1e7, description="The specific impulse.")
-    throttle: bool = Field(False, description="Whether it can give any thrust up to full. If not, it is on or off.")
-    min_on_s: Number = Field(0.0, ge=0, le=43200, description="The shortest burn.")
+    throttle: bool = Field(
+        False, description="Whether it can give any thrust up to the full value. If not, it is either on or off."
+    )
+    min_on_s: Number = Field(0.0, ge=0, le=43200, description="The minimum duration of a burn.")
     max_on_s: Positive | None = Field(
         None,
-        description="The longest burn. The default is no limit. Set `min_off_s` too, or the next burn may follow at "
-        "once; the verdict says when that happens.",
+        description="The maximum duration of a burn. The default is no limit. Set `min_off_s` too, or the next burn "
+        "may follow immediately. The verdict says if that happens.",
     )
-    min_off_s: NonNegative = Field(0.0, description="The shortest rest between two of its burns.")
+    min_off_s: NonNegative = Field(0.0, description="The minimum off-time between two of its burns.")
     max_starts_per_day: Annotated[Whole, Field(ge=1)] | None = Field(
-        None, description="The most burns that it may begin in a mission day. The default is no limit."
+        None, description="The maximum number of burns that it may start in a mission day. The default is no limit."
     )
     start_loss_kg: Number = Field(
         0.0,
@@ -82,7 +86,7 @@ class Thruster(Section):
         length = math.hypot(*direction)
         if length == 0:
             raise ValueError("the direction is zero. Give the acceleration's direction, such as [0, 1, 0].")
-        if abs(length - 1) < 1e-12:  # Keeps a saved scenario the same to the last bit.
+        if abs(length - 1) < 1e-12:  # Not normalising again keeps a saved scenario identical to the last bit.
             return direction
         return direction[0] / length, direction[1] / length, direction[2] / length
 

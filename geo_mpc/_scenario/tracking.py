@@ -13,10 +13,10 @@ _Angle = Annotated[Number, Field(ge=1e-7, le=1)]
 
 
 class TrackingStation(Section):
-    name: Name = Field(description="As in the tracking file.")
-    latitude_deg: Number = Field(ge=-90, le=90, description="Geodetic, on WGS84.")
-    longitude_deg: Number = Field(ge=-180, le=360, description="East.")
-    height_m: Number = Field(0.0, ge=-500, le=10000, description="Above the WGS84 ellipsoid.")
+    name: Name = Field(description="The station's name, as it appears in the tracking file.")
+    latitude_deg: Number = Field(ge=-90, le=90, description="The geodetic latitude, on WGS84.")
+    longitude_deg: Number = Field(ge=-180, le=360, description="The east longitude.")
+    height_m: Number = Field(0.0, ge=-500, le=10000, description="The height above the WGS84 ellipsoid.")
     range_m: _Length | None = Field(None, description="The one-sigma noise of a range.")
     angle_deg: _Angle | None = Field(None, description="The one-sigma noise of an angle.")
     range_bias_m: _Length | None = Field(

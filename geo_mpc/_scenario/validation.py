@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into messages that name the file, the key and the fix."""
+"""Turns pydantic's validation errors into messages that name the file, the key and the fix."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,14 +9,14 @@ from pydantic import BaseModel, ValidationError
 from geo_mpc._core.errors import InputError, suggest
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_MOST_FINDINGS = 8
+_MAX_FINDINGS = 8
 # The loader expands these before any table is checked, so no model lists them.
 _SHORTHAND_KEYS: dict[tuple[str | int, ...], list[str]] = {("station",): ["half_width_deg"]}
 
 
 @contextmanager
 def naming(where: str) -> Iterator[None]:
-    """Put the place before the message of any InputError."""
+    """Prefix the message of any InputError with `where`."""
     try:
         yield
     except InputError as error:
@@ -28,11 +28,11 @@ def validate(model: type[_Model], document: Mapping[str, Any], source: object) -
         return model.model_validate(document)
     except ValidationError as error:
         findings = error.errors()
-        # A misspelt key is also a missing one, and a list with a bad entry is also too short.
+        # pydantic also reports a misspelt key as missing, and a list with a bad entry as too short. Drop those repeats.
         misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
         findings = [f for f in findings if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
         findings = [f for f in findings if f["type"] != "too_short"] or findings
-        lines = [f"{source}: {_describe(model, found)}".removeprefix(": ") for found in findings[:_MOST_FINDINGS]]
+        lines = [f"{source}: {_describe(model, found)}".removeprefix(": ") for found in findings[:_MAX_FINDINGS]]
         raise InputError("\n".join(lines)) from None
 
 

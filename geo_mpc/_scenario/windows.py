@@ -15,7 +15,7 @@ NO_SPANS = np.zeros((0, 2))
 
 
 def required_windows(scenario: Scenario, thruster: Thruster, start_s: float, end_s: float) -> dict[str, Array]:
-    """For each rule that confines the thruster, its windows in order. A burn must lie wholly within one."""
+    """For each rule that gives the thruster burn windows, those windows in order. A burn must lie within one."""
     rules = scenario.rules
     windows = {}
     if rules.chemical_every_days and not thruster.electric:
@@ -30,7 +30,7 @@ def required_windows(scenario: Scenario, thruster: Thruster, start_s: float, end
 def closed_spans(
     scenario: Scenario, thruster: Thruster, start_s: float, end_s: float, shadows_s: Array
 ) -> dict[str, Array]:
-    """For each rule that closes the thruster between two times, the merged spans that it closes."""
+    """For each rule that forbids the thruster to fire between two times, the merged spans in which it does so."""
     rules = scenario.rules
     closed = {}
     if rules.lead_time_s:
@@ -48,10 +48,10 @@ def closed_spans(
 def open_spans(
     scenario: Scenario, thruster: Thruster, start_s: float, end_s: float, shadows_s: Array = NO_SPANS
 ) -> Array:
-    """The spans between two times in which the thruster may fire. Two may touch, but no burn may cross them."""
+    """The spans in which the thruster may fire. Two may touch, but a burn may not continue from one into the next."""
     closed = [NO_SPANS, *closed_spans(scenario, thruster, start_s, end_s, shadows_s).values()]
     for windows in required_windows(scenario, thruster, start_s, end_s).values():
-        # What lies before each window. Where two touch or overlap, this has no length, and only parts them.
+        # These are the gaps before the windows. Between windows that touch or overlap, a zero-length gap divides them.
         reached_s = np.maximum.accumulate(np.append(-np.inf, windows[:, 1]))
         gaps = np.column_stack([reached_s, np.maximum(np.append(windows[:, 0], np.inf), reached_s)])
         closed.append(gaps[np.append(windows[:, 1] > reached_s[:-1], True)])

@@ -21,7 +21,7 @@ from geo_mpc._physics.trajectory import State, Trajectory
 from geo_mpc._scenario.burn_table import committed_burns, part_within
 from geo_mpc._scenario.burns import Burn, in_order, steered, thrust_spans
 from geo_mpc._scenario.errors import Errors
-from geo_mpc._scenario.rules import longest_rest_s, release_s, thrust_fraction
+from geo_mpc._scenario.rules import longest_off_time_s, release_s, thrust_fraction
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator, resolved_document
 from geo_mpc._scenario.tanks import START_S, Supply, consumption, start_loss_spans, start_losses_kg, supplies
 from geo_mpc._scenario.thrusters import Thruster
@@ -122,7 +122,7 @@ class ClosedLoop:
         self._done: list[_Firing] = []
         self._command(_checked(filter(None, (part_within(burn, 0.0) for burn in committed)), scenario.thrusters))
         # The rules look back to the start of the day, or over the longest minimum off-time.
-        self._rest_s = longest_rest_s(scenario)
+        self._rest_s = longest_off_time_s(scenario)
         self._left_kg = {tank: tank.propellant_kg for tank in supplies(scenario)}
 
         self._events_s = {edge_s for f in scenario.failures if f.announced for edge_s in (f.time_s, f.end_s)}

@@ -22,7 +22,7 @@ from geo_mpc._scenario.burn_table import part_within
 from geo_mpc._scenario.calibration import POINTING_KINDS, Key
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.proximity import require_near_station
-from geo_mpc._scenario.rules import longest_rest_s
+from geo_mpc._scenario.rules import longest_off_time_s
 from geo_mpc._scenario.scenario import Scenario, initial_state, nominal_propagator
 from geo_mpc._scenario.tanks import burn_propellant_kg, supplies
 from geo_mpc._scenario.thrusters import Thruster, transverse_axes
@@ -157,7 +157,7 @@ def _failures(scenario: Scenario, estimate: Estimate, verdict: Verdict, later_da
 
 def _recent_burns(following: Scenario, estimate: Estimate, verdict: Verdict) -> Iterator[dict[str, Any]]:
     """The listed burns that had not ended, or that a rule still looks back to, with the calibrated thrust."""
-    memory_s = max(DAY_S, longest_rest_s(following))
+    memory_s = max(DAY_S, longest_off_time_s(following))
     thrusters = {thruster.name: thruster for thruster in following.thrusters}
     for burn in estimate.log.listed:
         if burn.end_s + memory_s > estimate.state.time_s:

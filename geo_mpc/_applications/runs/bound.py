@@ -78,7 +78,7 @@ def bound(
         raise InputError(f"mission.days: the bound takes up to {MAX_BOUND_DAYS:g} days at once. Shorten the mission.")
     # Bad input need not wait for the solvers.
     from geo_mpc._applications.runs.optimum import Optimum
-    from geo_mpc._applications.runs.steady_state import least_steady_state
+    from geo_mpc._applications.runs.steady_state import steady_state_bound
 
     optimum = Optimum.of(scenario)
     solution = optimum.solution
@@ -122,6 +122,6 @@ def bound(
         "in_box": not trouble,
         "verdict": trouble or held,
         **({"tanks": tanks} if tanks else {}),
-        **(least_steady_state(scenario) if steady_state else {}),
+        **(steady_state_bound(scenario) if steady_state else {}),
         **{key: [{"name": each.name} for each in listed] for key, listed in own.items() if listed},
     }

@@ -17,7 +17,7 @@ from geo_mpc._scenario.scenario import FORMAT_VERSION
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_RUNS = 12  # As many as there are colours that a reader can tell apart.
+MAX_RUNS = 12  # This is the number of colours that a reader can tell apart.
 _STEADY_STATE_KEYS = (*ranking.STEADY_STATE_KEYS.values(), ranking.NO_STEADY_STATE_KEY)
 
 
@@ -25,8 +25,8 @@ def compare(runs: Iterable[Run] | Mapping[Any, Run], *, steady_state: bool = Tru
     """Plot several runs on common axes.
 
     The four panels show delta-v (m/s), propellant (kg) and the largest longitude and latitude offsets (degrees)
-    against days. Bars above them give the figure to choose by, which is each run's steady-state propellant for a
-    year. Without that, they give its propellant for the whole mission if any run has a `mission_estimate_kg`.
+    against time. Bars above them show each run's yearly steady-state propellant, which is the best basis for a choice.
+    If that is unavailable and any run has a `mission_estimate_kg`, the bars show the whole mission's propellant.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def compare(runs: Iterable[Run] | Mapping[Any, Run], *, steady_state: bool = Tru
     Returns
     -------
     matplotlib.figure.Figure
-        Its legend gives each run's cost and outcome, in red if the box was or will be lost or a rule was broken.
+        The legend gives each run's cost and outcome. It is red if the run left the box, will do so, or violated a rule.
 
     Raises
     ------
@@ -73,7 +73,7 @@ def compare(runs: Iterable[Run] | Mapping[Any, Run], *, steady_state: bool = Tru
 
 
 def steady_states(runs: Runs) -> dict[str, dict[str, Any]]:
-    """Each run's steady-state keys. A plan, a replay or a move has none, and so leaves nothing to compare."""
+    """Each run's steady-state keys. The result is empty if any is a plan, a replay or a move, which have none."""
     if any(summary.get("kind") != "run" for _, summary in runs.values()):
         return {}
     from geo_mpc._applications.runs.steady_state import flown_steady_state
@@ -96,7 +96,7 @@ def with_steady_states(runs: Runs, keys: Mapping[str, Mapping[str, Any]]) -> Run
 
 
 def _labels(runs: list[Run]) -> list[str]:
-    """Names, with the methods where those differ."""
+    """The scenarios' names, followed by the control methods if those differ."""
     methods = [run.summary.get("method", run.summary.get("kind")) for run in runs]
     if len(set(methods)) == 1:
         return [run.scenario.name for run in runs]

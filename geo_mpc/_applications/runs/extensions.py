@@ -1,4 +1,4 @@
-"""Checks a user's own constraints and costs, and joins them to a scenario."""
+"""Validates a user's own constraints and costs, and attaches them to a scenario."""
 
 from collections.abc import Iterable, Mapping
 
@@ -7,8 +7,8 @@ from geo_mpc._scenario.scenario import Scenario, with_extensions
 from geo_mpc.problem._constraints import Constraint, FiringConstraint, ImpulseConstraint, StateConstraint
 from geo_mpc.problem._costs import Cost
 
-_MOST = 20
-_TAKEN = (
+_MAX_COUNT = 20
+_RESERVED_NAMES = (
     "longitude",
     "latitude",
     "inclination",
@@ -33,7 +33,7 @@ def extended(scenario: Scenario, constraints: Iterable[Constraint], costs: Itera
         return scenario
     names = [each.name for each in (*constraints, *costs)]
     for k, name in enumerate(names):
-        if name in (*_TAKEN, *names[:k]):
+        if name in (*_RESERVED_NAMES, *names[:k]):
             raise InputError(f"{name!r} already names a constraint or a cost. Give each its own name.")
     thrusters = [thruster.name for thruster in scenario.thrusters]
     for each in (*constraints, *costs):
@@ -47,6 +47,6 @@ def _listed(given: object, argument: str, kinds: tuple[type, ...]) -> tuple:
     listed = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(each, kinds) for each in listed):
         raise InputError(f"{argument} must be a list of {' or '.join(f'geo_mpc.{kind.__name__}' for kind in kinds)}.")
-    if len(listed) > _MOST:
-        raise InputError(f"there are {len(listed)} {argument}. Give at most {_MOST}.")
+    if len(listed) > _MAX_COUNT:
+        raise InputError(f"there are {len(listed)} {argument}. Give at most {_MAX_COUNT}.")
     return listed

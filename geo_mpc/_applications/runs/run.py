@@ -28,19 +28,19 @@ Days = tuple[float, float] | None
 
 
 class Run:
-    """What was flown and how it went.
+    """The result of a simulation: its burns, its trajectory and its verdict.
 
     `simulate`, `propagate`, `plan`, `longest_coast` and `load_run` return one; the constructor is private. Its
-    tables are pandas DataFrames with UTC timestamps. Its plots are matplotlib Figures, which show in Jupyter and
-    are saved with `savefig`; pyplot does not know of them.
+    tables are pandas DataFrames with UTC timestamps. Its plots are matplotlib Figures, which Jupyter displays and
+    which you can save with `savefig`. They are not created through pyplot.
 
     Attributes
     ----------
     summary : dict
         The keys of summary.json, with units in their names: `delta_v_mps`, `propellant_kg`, `in_box` and so on.
-        A plan, and a run that was cut short, have `outlook_exit_utc`: when the box will be lost after the last
-        day, or None. A run that was cut short has `mission_estimate_kg`, for the whole mission. A flight with
-        errors has `exit_probability`, the predicted probability of leaving the box, and `risk_met`.
+        A plan, or a run that stopped early, has `outlook_exit_utc`: the time after its last day at which the
+        satellite will leave the box, or None. A run that stopped early also has `mission_estimate_kg`, for the whole
+        mission. A run with errors has `exit_probability`, the predicted probability of leaving the box, and `risk_met`.
 
     Examples
     --------
@@ -57,7 +57,7 @@ class Run:
 
     @property
     def scenario(self) -> Scenario:
-        """The `Scenario` that was flown, with everything resolved.
+        """The `Scenario` that was simulated, with all its defaults filled in.
 
         Examples
         --------
@@ -70,7 +70,9 @@ class Run:
 
     @property
     def verdict(self) -> str:
-        """Whether the box and the rules were kept and, if not, when and why. A bad outlook comes first.
+        """Whether the satellite stayed in the box and satisfied the rules and, if not, when and why.
+
+        If it is predicted to leave the box after the last day, the verdict says so first.
 
         Examples
         --------
@@ -84,9 +86,9 @@ class Run:
 
     @property
     def ok(self) -> bool:
-        """Whether the box and every rule were kept in the days flown.
+        """Whether the satellite stayed in the box and satisfied every rule during the simulated days.
 
-        For what comes after them, see ``summary["outlook_exit_utc"]``.
+        For the days that follow, see ``summary["outlook_exit_utc"]``.
 
         Examples
         --------
@@ -99,7 +101,7 @@ class Run:
 
     @cached_property
     def burns(self) -> "pd.DataFrame":
-        """A row for each span of constant thrust, as flown.
+        """A row for each period of constant thrust, as executed.
 
         Returns
         -------
@@ -161,7 +163,7 @@ class Run:
 
     @cached_property
     def violations(self) -> "pd.DataFrame":
-        """A row for each broken rule.
+        """A row for each violation of a flight rule.
 
         Returns
         -------
@@ -189,9 +191,9 @@ class Run:
         pandas.DataFrame
             `time_utc`, when the plan was made. `status`: ``"solved"``; ``"relaxed"`` if it could not satisfy a
             constraint; or ``"failed its check"`` if it violated one on the nonlinear propagator at every attempt.
-            `delta_v_mps`, over its whole horizon, of which only the first part is flown, and `allowance_mps`, the
-            most that it could have used. `iterations`, the number of programmes that were set up. The names of the
-            constraints that were `active`, `relaxed` and `failed`, between semicolons. For each constraint, its
+            `delta_v_mps`, over its whole horizon, of which only the first part is executed. `allowance_mps`, the
+            maximum that it was allowed. `iterations`, the number of optimisation problems. The names of the
+            constraints that were `active`, `relaxed` and `failed`, separated by semicolons. For each constraint, its
             largest margin: `margin_deg.NAME` for longitude, latitude and inclination, and otherwise `margin.NAME`,
             in the unit of its signals.
 
@@ -205,12 +207,12 @@ class Run:
         return self._frame(plan_columns(self._flight.plans))
 
     def save(self, folder: str | Path, *, report: bool = True, frame: str = "GCRF") -> Path:
-        """Write a run folder, whole or not at all.
+        """Write a run folder. If writing fails, no partial folder is left.
 
         Parameters
         ----------
         folder : str or pathlib.Path
-            It must be new or empty, or hold only what geo_mpc wrote, which is then replaced.
+            It must be new or empty, or contain only files that geo_mpc wrote, which are then replaced.
         report : bool, default True
             Whether to write report.html. ``geo-mpc report FOLDER`` can add it later.
         frame : {"GCRF", "EME2000"}, default "GCRF"
@@ -240,7 +242,7 @@ class Run:
         return Path(folder)
 
     def plot(self) -> "Figure":
-        """Plot the box, the position in time, the thrust timeline and the propellant used.
+        """Plot the ground track in the box, the position against time, the burns and the propellant used.
 
         Returns
         -------
@@ -277,8 +279,8 @@ class Run:
     def plot_position(self, *, days: Days = None) -> "Figure":
         """Plot the longitude offset and the latitude against time, in degrees.
 
-        What is outside the box is red. Over more than 60 days, the range of the daily swing is drawn. The longitude is
-        the one that `station.longitude_at` names. A plan with errors also has the band in which they could move it.
+        Parts outside the box are red. For more than 60 days, the range of the daily oscillation is drawn. The longitude
+        is the one that `station.longitude_at` selects. A plan with errors also shows its dispersion as a band.
 
         Parameters
         ----------
@@ -300,7 +302,8 @@ class Run:
     def plot_vectors(self, *, days: Days = None) -> "Figure":
         """Plot the eccentricity and inclination vectors.
 
-        A circle is the size at which that vector alone fills the box. Over more than 20 days, daily means are drawn.
+        Each circle marks the magnitude at which that vector alone fills the box. For more than 20 days, daily means
+        are drawn.
 
         Parameters
         ----------
@@ -320,7 +323,7 @@ class Run:
         return self._figure(figures.vectors(self._flight, days))
 
     def plot_thrust(self, *, days: Days = None) -> "Figure":
-        """Plot a lane of burns for each thruster, with burn windows, eclipses, failures and the faults found.
+        """Plot a lane of burns for each thruster, with burn windows, eclipses, failures and detected faults.
 
         Over more than 21 days, the time at full thrust in each day is drawn.
 
@@ -384,12 +387,12 @@ class Run:
         return self.summary.get("kind") == "plan"
 
     def _figure(self, chart: Chart) -> "Figure":
-        from geo_mpc._reports.plots.from_chart import run_figure  # With it comes matplotlib, which is slow to load.
+        from geo_mpc._reports.plots.from_chart import run_figure  # This imports matplotlib, which is slow to load.
 
         return run_figure(chart, self.scenario.name, self.summary)
 
     def _frame(self, columns: tables.Columns) -> "pd.DataFrame":
-        import pandas as pd  # The command line never needs it.
+        import pandas as pd  # This is slow to load, and the command line never needs it.
 
         for name in columns:
             if name.endswith("_utc"):
@@ -417,13 +420,13 @@ def load_run(folder: str | Path) -> Run:
     Parameters
     ----------
     folder : str or pathlib.Path
-        What `Run.save` or a command wrote, in this release or an earlier one. The runs within a study's,
+        A folder that `Run.save` or a command wrote, in this release or an earlier one. The runs within a study's,
         a fleet's or a budget's folder are run folders too.
 
     Returns
     -------
     Run
-        With the stored summary. Nothing is flown again.
+        The run, with its stored summary. Nothing is simulated again.
 
     Raises
     ------
@@ -447,5 +450,5 @@ def load_run(folder: str | Path) -> Run:
     run._verdict.excursions.extend(excursions)
     run._verdict.violations.extend(violations)
     if "geo_mpc_version" not in summary:
-        del run.summary["geo_mpc_version"]  # This version did not fly it.
+        del run.summary["geo_mpc_version"]  # The run was not made by this version, so do not claim that it was.
     return run

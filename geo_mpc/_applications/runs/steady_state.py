@@ -18,24 +18,24 @@ from geo_mpc._simulation.flight import Flight
 from geo_mpc.problem._costs import propellant_weights
 from geo_mpc.problem._initial_condition import InitialCondition
 
-# A shorter flight has too few burns to show what flying costs, so its excess is taken as that of this long a time.
+# A shorter run has too few burns to measure its excess cost reliably, so its excess is attributed to this duration.
 _MIN_SAMPLE_S = 14 * DAY_S
 
 
-def least_steady_state(scenario: Scenario) -> dict[str, Any]:
-    """The keys for the least that any controller could use."""
+def steady_state_bound(scenario: Scenario) -> dict[str, Any]:
+    """The summary keys for the lower bound on the steady-state cost."""
     return _steady_state(scenario, None)
 
 
 def flown_steady_state(flight: Flight, summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys for the controller that made this flight."""
+    """The summary keys for the steady-state cost of the controller that made this flight."""
     scenario = flight.scenario
     if not summary["in_box"] or words.will_lose_box(summary):
-        return _unknown("the run does not hold its box, so it does not show what holding it costs")
+        return _unknown("the run does not stay in its box, so it does not show the cost of station keeping")
     if scenario.spacecraft.tanks and flight.tanks_empty_s:
         return _unknown("a tank ran out, so the run does not show what a year with all its thrusters costs")
     if (summary.get("constraints") or summary.get("costs")) and not (scenario._constraints or scenario._costs):
-        return _unknown("the run's own constraints and costs were not stored. Fly it with steady_state=True")
+        return _unknown("the run's own constraints and costs were not stored. Simulate it with steady_state=True")
     if summary.get("method") == "custom" and flight.duration_s < YEAR_S:
         # The rest of the year would be the optimal plan's, so even a controller that never burns would score well.
         return _unknown("a controller of your own must fly a whole year to show what a year costs")
@@ -44,7 +44,7 @@ def flown_steady_state(flight: Flight, summary: Mapping[str, Any]) -> dict[str, 
 
 def _steady_state(scenario: Scenario, flight: Flight | None) -> dict[str, Any]:
     scenario = with_start_losses_in_isp(scenario, flight.burns if flight else ())
-    prices = np.array(list(propellant_weights(scenario).values()))
+    weights = np.array(list(propellant_weights(scenario).values()))
     try:
         year = periodic_year(scenario, lower_bound=flight is None)
         if year.violated:
@@ -53,11 +53,11 @@ def _steady_state(scenario: Scenario, flight: Flight | None) -> dict[str, Any]:
             return _unknown("no plan returns to the orbit in which the year began")
         by_thruster_mps = year.by_thruster_mps
         if flight is not None:
-            by_thruster_mps = by_thruster_mps + _yearly_excess_mps(flight, float(prices @ by_thruster_mps), prices)
+            by_thruster_mps = by_thruster_mps + _yearly_excess_mps(flight, float(weights @ by_thruster_mps), weights)
     except (SolverError, InputError) as error:
-        # The run or the bound is still worth having. Its scenario may not extend to a whole year.
+        # The scenario may not extend to a whole year. The run or the bound is still useful, so this is not an error.
         return _unknown(f"it could not be computed: {str(error).rstrip('.')}")
-    spent_mps = max(float(prices @ by_thruster_mps), 0.0)
+    spent_mps = max(float(weights @ by_thruster_mps), 0.0)
     return {
         ranking.STEADY_STATE_KEYS["mps"]: max(float(by_thruster_mps.sum()), 0.0),
         ranking.STEADY_STATE_KEYS["kg"]: propellant_kg(scenario, scenario.spacecraft.mass_kg, spent_mps),
@@ -69,33 +69,34 @@ def _unknown(reason: str) -> dict[str, Any]:
     return dict.fromkeys(ranking.STEADY_STATE_KEYS.values()) | {ranking.NO_STEADY_STATE_KEY: reason}
 
 
-def _yearly_excess_mps(flight: Flight, year_mps: float, prices: Array) -> Array:
-    """What pulses, margins, errors and the method add to a relaxed year that costs `year_mps`, by thruster.
+def _yearly_excess_mps(flight: Flight, year_mps: float, weights: Array) -> Array:
+    """The delta-v that pulses, margins, errors and the method add to a relaxed year of cost `year_mps`, by thruster.
 
-    The flight is set against the relaxed plan between the same two orbits. A plan with a free end would not do,
-    because it would charge a controller that stays near the centre for the saving that it did not take.
+    The flight is compared with the relaxed plan between the same two orbits. A plan with a free final orbit would be
+    unfair: it takes the end-of-mission saving, which would count against a controller that stays near the centre.
     """
     scenario = flight.scenario
     times_s = flight.trajectory.times_s
     from_s = _start_of_sample_s(flight)
     if from_s > flight.duration_s - DAY_S:
-        return np.zeros(len(prices))
+        return np.zeros(len(weights))
     first = int(np.searchsorted(times_s, from_s))
     start = InitialCondition(float(times_s[first]), flight.offsets[first], float(flight.trajectory.mass_kg[first]))
     relaxed_mps = matched_transfer(scenario, start, flight.duration_s, flight.offsets[-1]).by_thruster_mps
 
-    # The excess grows with the propellant. Where the sample spent less than its share of a year, it grows with time.
+    # Scale the excess to a year in proportion to time or to propellant, whichever gives the smaller factor.
     repeats = YEAR_S / max(flight.duration_s - start.time_s, _MIN_SAMPLE_S)
-    sampled_mps = float(prices @ relaxed_mps)
+    sampled_mps = float(weights @ relaxed_mps)
     if repeats * sampled_mps > year_mps:
         repeats = year_mps / sampled_mps
     return repeats * (_flown_mps(flight, start.time_s) - relaxed_mps)
 
 
 def _start_of_sample_s(flight: Flight) -> float:
-    """The sample is at most the last year, and begins after every event that will not recur.
+    """The start of the part of the flight that is compared: at most a year, and after every non-recurring event.
 
-    Those are a move, committed burns and failures. A relaxed plan would prepare for a failure, as no controller can.
+    Such events are a move, committed burns and failures. A relaxed plan would prepare for a failure in advance, which
+    no controller can do.
     """
     scenario = flight.scenario
     events_s = [burn.end_s for burn in committed_burns(scenario)]
