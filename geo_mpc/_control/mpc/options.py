@@ -173,6 +173,11 @@ class PlannerOptions:
 
     It is shorter because the margin is smaller and the programmes are slower to solve.
     """
+    wheel_replan_days: float = 2.0
+    """The length of a plan when there are wheels and errors, in days.
+
+    Each measurement of the momentum then replaces the plan, so a longer one would only take longer to compute.
+    """
     tail_days: float = 1.5
     """The extension of the horizon beyond the next plan, in days.
 

@@ -85,6 +85,8 @@ class FiringOpportunities:
         options = self._options
         narrow = GEO_SPEED_MPS * min(scenario.station.half_widths_rad) < options.narrow_mps
         replan_days = options.narrow_replan_days if narrow or not receding else options.replan_days
+        if scenario.momentum and is_uncertain(scenario):
+            replan_days = min(replan_days, max(options.wheel_replan_days, scenario.errors.estimate_every_days))
         replan_days = tuning.replan_days or replan_days
         horizon_s = (tuning.horizon_days or replan_days + options.tail_days * receding) * DAY_S
         if receding and tuning.horizon_days and not tuning.replan_days:
