@@ -1,4 +1,4 @@
-"""The closed loop: estimate, plan, fly, and again."""
+"""The closed loop, which repeatedly estimates the orbit, asks the controller for a plan, and flies it."""
 
 import dataclasses
 import math
@@ -29,7 +29,8 @@ from geo_mpc._simulation.error_model import ErrorModel
 from geo_mpc._simulation.flight import Flight
 from geo_mpc.problem._integrals import flown_momentum_nms, running_sums_ns
 
-Progress = Callable[[float], None]  # It is called with the fraction that is done.
+# A progress callback is called with the fraction of the flight that is complete.
+Progress = Callable[[float], None]
 
 
 @dataclass
@@ -37,7 +38,7 @@ class _Firing:
     command: Burn
     delivered: Burn
     planned: bool = False
-    """Whether a later plan may cancel it, as long as it has not begun."""
+    """Whether a later plan may cancel the burn, provided that it has not begun."""
 
     def stop_at(self, time_s: float) -> None:
         duration_s = round(min(self.command.duration_s, max(time_s - self.command.start_s, 0.0)), 6)
@@ -46,7 +47,10 @@ class _Firing:
 
 
 def without_foresight(scenario: Scenario, nominal: bool = False) -> Scenario:
-    """What a controller may know: no failure and no seed. A simulation draws no error from the initial covariance."""
+    """The scenario as a controller may know it, without its failures or its random seed.
+
+    The initial covariance is removed too, unless the flight is `nominal`, because a simulation draws no error from it.
+    """
     errors = scenario.errors.model_copy(update={"seed": 0})
     initial = scenario.initial if nominal else scenario.initial.model_copy(update={"covariance": None})
     known = dataclasses.replace(scenario, failures=(), errors=errors, initial=initial)
@@ -72,7 +76,7 @@ def fly_closed_loop(
 
 
 def fly_open_loop(scenario: Scenario, burns: Sequence[Burn], end_s: float) -> Flight:
-    """Fly a burn table exactly as written, whatever rules it breaks, and with no errors."""
+    """Fly a burn table exactly as written, with no errors, even if it violates the flight rules."""
     ordered = tuple(_checked(burns, scenario.thrusters, -math.inf))
     spans = np.vstack([thrust_spans(ordered, scenario.thrusters), start_loss_spans(scenario, ordered)])
     propagator = nominal_propagator(scenario)
@@ -84,7 +88,7 @@ def fly_open_loop(scenario: Scenario, burns: Sequence[Burn], end_s: float) -> Fl
 def announced_thrusters(
     scenario: Scenario, time_s: float, detected: Sequence[tuple[str, float]] = ()
 ) -> tuple[Thruster, ...]:
-    """Those that are in service and known to work, with the thrust that they have left.
+    """The thrusters that are in service and known to work, with the thrust that they have left.
 
     A spare that an announced or `detected` failure has brought into service is no longer marked as one.
     """
@@ -98,8 +102,9 @@ def announced_thrusters(
 class ClosedLoop:
     """The true satellite, its errors and its filter. It pauses whenever a plan is due, and `step` resumes it.
 
-    It flies to `end_s`, which cuts short any burn under way. `known` is the scenario as the controller was given it.
-    A `nominal` flight, such as that of a plan, draws no errors, and runs on until a burn under way has ended.
+    It flies to `end_s`, and cuts short any burn that is then under way. `known` is the scenario as the controller was
+    given it. A `nominal` flight, such as that of a plan, draws no errors, and continues until any burn under way has
+    ended.
     """
 
     def __init__(self, scenario: Scenario, known: Scenario, end_s: float, nominal: bool = False) -> None:
@@ -113,23 +118,23 @@ class ClosedLoop:
         self.state = initial_state(scenario)
         self._legs: list[Trajectory] = []
         self._momentum_nms = np.array([scenario.momentum.initial_nms]) if scenario.momentum else None
-        """The truth, at each node that has been flown."""
+        """The wheels' true momentum at each node that has been flown."""
         self._plans: list[PlanDiagnostics] = []
 
         committed = committed_burns(scenario)
         self._past = [part for burn in committed if (part := part_within(burn, -np.inf, 0.0))]
-        self._live: list[_Firing] = []
+        self._active: list[_Firing] = []
         self._done: list[_Firing] = []
         self._command(_checked(filter(None, (part_within(burn, 0.0) for burn in committed)), scenario.thrusters))
-        # The rules look back to the start of the day, or over the longest minimum off-time.
-        self._rest_s = longest_off_time_s(scenario)
+        # The flight rules depend on past burns as far back as the start of the day, or the longest minimum off-time.
+        self._max_off_time_s = longest_off_time_s(scenario)
         self._left_kg = {tank: tank.propellant_kg for tank in supplies(scenario)}
 
         self._events_s = {edge_s for f in scenario.failures if f.announced for edge_s in (f.time_s, f.end_s)}
         self._next_plan_s = 0.0
         self._estimate_s = known.errors.estimate_every_days * DAY_S
         self._estimates = 1
-        # With nothing to find out, the filter would only repeat the truth.
+        # Without errors or unannounced failures, the filter would only repeat the true state.
         needs_filter = is_uncertain(known) or any(not failure.announced for failure in scenario.failures)
         self._filter = Filter(known, self._errors.estimate(self.state)) if needs_filter else None
 
@@ -141,7 +146,7 @@ class ClosedLoop:
         return self.state.time_s / self._end_s
 
     def step(self, decision: Decision) -> None:
-        """Command the decision's burns, and fly until the next plan is due. A refused decision changes nothing."""
+        """Command the decision's burns, and fly until the next plan is due. A rejected decision changes nothing."""
         assert self.situation is not None
         now_s = self.state.time_s
         if not isinstance(decision, Decision):
@@ -158,7 +163,7 @@ class ClosedLoop:
 
     def flight(self) -> Flight:
         """What has been flown so far. The loop can go on afterwards."""
-        live = [dataclasses.replace(firing) for firing in self._live]
+        live = [dataclasses.replace(firing) for firing in self._active]
         for firing in live:
             firing.stop_at(self.state.time_s)
         flown = [firing for firing in self._done + live if firing.command.duration_s > 0]
@@ -205,7 +210,7 @@ class ClosedLoop:
         until_s = min(self._next_plan_s, next_estimate_s, self._end_s)
         if self._nominal and until_s == self._end_s:
             until_s = self._end_s = self._first_pause_s(self._end_s)
-        delivered = [firing.delivered for firing in self._live]
+        delivered = [firing.delivered for firing in self._active]
         leg = self._truth.fly(self.state, until_s, self._errors.spans(delivered))
         if self._momentum_nms is not None:
             flown = (self._scenario, leg, self._momentum_nms[-1], delivered, self._errors.mounted, self._truth)
@@ -216,24 +221,24 @@ class ClosedLoop:
         self._legs.append(leg)
         self.state = leg.last
         if self._filter:
-            self._filter.predict(until_s, [firing.command for firing in self._live])
-        forgotten_s = until_s - max(DAY_S, self._rest_s)
-        self._done += [firing for firing in self._live if firing.command.end_s < forgotten_s]
-        self._live = [firing for firing in self._live if firing.command.end_s >= forgotten_s]
+            self._filter.predict(until_s, [firing.command for firing in self._active])
+        forgotten_s = until_s - max(DAY_S, self._max_off_time_s)
+        self._done += [firing for firing in self._active if firing.command.end_s < forgotten_s]
+        self._active = [firing for firing in self._active if firing.command.end_s >= forgotten_s]
 
     def _first_pause_s(self, time_s: float) -> float:
-        for burn in in_order(firing.command for firing in self._live):
+        for burn in in_order(firing.command for firing in self._active):
             if burn.start_s < time_s < burn.end_s:
                 time_s = burn.end_s
         return time_s
 
     def _estimate(self) -> bool:
-        """Give the filter an estimate if one is due, and say whether it shows a thruster to have changed."""
+        """Give the filter an estimate if one is due, and return whether the filter then detects a new fault."""
         assert self._filter is not None
         if self.state.time_s < round(self._estimates * self._estimate_s, 6):
             return False
         self._estimates += 1
-        # Burns may be planned from now on, so the estimate must be older by the lead time.
+        # The burns planned now may start at once, so the estimate must be older than now by the lead time.
         taken_s = round(self.state.time_s - (self._scenario.rules.lead_time_s or 0.0), 6)
         if taken_s <= 0:
             return False
@@ -246,7 +251,7 @@ class ClosedLoop:
             return self.state
         leg = next(leg for leg in reversed(self._legs) if leg.times_s[0] <= time_s)
         node = leg.state(int(np.searchsorted(leg.times_s, time_s, side="right")) - 1)
-        burns = [each.delivered for each in (*self._done, *self._live) if each.delivered.end_s > node.time_s]
+        burns = [each.delivered for each in (*self._done, *self._active) if each.delivered.end_s > node.time_s]
         return self._truth.fly(node, time_s, self._errors.spans(burns)).last
 
     def _true_momentum_at(self, time_s: float) -> Array | None:
@@ -262,36 +267,36 @@ class ClosedLoop:
         filter_state = self._filter.filter_state if self._filter else None
         true_nms = None if self._momentum_nms is None else self._momentum_nms[-1].copy()
         momentum_nms = self._filter.momentum_nms if self._filter else true_nms
-        commands = [firing.command for firing in (*self._done, *self._live)]
+        commands = [firing.command for firing in (*self._done, *self._active)]
         sums_ns = {name: ns[-1] for name, ns in running_sums_ns(self._scenario, commands, np.array([0, now_s])).items()}
         return Situation(seen, thrusters, self._committed(), offsets, filter_state, momentum_nms, sums_ns)
 
     def _command(self, burns: Sequence[Burn], planned: bool = False) -> None:
-        self._live += [_Firing(burn, self._errors.delivered(burn), planned) for burn in burns]
+        self._active += [_Firing(burn, self._errors.delivered(burn), planned) for burn in burns]
 
     def _committed(self) -> tuple[Burn, ...]:
-        resting = [burn for burn in self._past if burn.end_s + self._rest_s > self.state.time_s]
-        return tuple(in_order([*resting, *(firing.command for firing in self._live)]))
+        recent = [burn for burn in self._past if burn.end_s + self._max_off_time_s > self.state.time_s]
+        return tuple(in_order([*recent, *(firing.command for firing in self._active)]))
 
     def _stop_failed_thrusters(self) -> None:
-        """A thruster that is known to fail, weaken or recover shuts down. Its burns during a failure are void."""
+        """Shut down a thruster at an announced failure or recovery, and cancel its burns during the failure."""
         now_s = self.state.time_s
         for failure in self._scenario.failures:
             if failure.announced and now_s in (failure.time_s, failure.end_s):
-                void_until_s = failure.end_s if now_s == failure.time_s else now_s
-                for firing in self._live:
-                    if firing.command.thruster == failure.thruster and firing.command.start_s < void_until_s:
+                cancelled_until_s = failure.end_s if now_s == failure.time_s else now_s
+                for firing in self._active:
+                    if firing.command.thruster == failure.thruster and firing.command.start_s < cancelled_until_s:
                         firing.stop_at(now_s)
-        self._live = [firing for firing in self._live if firing.command.duration_s > 0]
+        self._active = [firing for firing in self._active if firing.command.duration_s > 0]
 
     def _plan_again_at(self, time_s: float) -> None:
         """Bring the next plan forward, and withdraw the planned burns that would begin after it."""
-        self._live = [each for each in self._live if not (each.planned and each.command.start_s >= time_s)]
+        self._active = [each for each in self._active if not (each.planned and each.command.start_s >= time_s)]
         self._next_plan_s = time_s
 
     def _consumption(self, tank: Supply) -> tuple[Array, Array]:
         """Times, and the propellant that the commanded burns will have drawn from a tank between now and each."""
-        burns = [firing.delivered for firing in self._live if firing.command.thruster in tank.thrusters]
+        burns = [firing.delivered for firing in self._active if firing.command.thruster in tank.thrusters]
         times_s, used_kg = consumption(self._scenario, burns)
         now_s = self.state.time_s
         ahead_s = np.append(now_s, times_s[times_s > now_s])
@@ -306,7 +311,7 @@ class ClosedLoop:
             return
         k = int(np.argmax(used_kg > left_kg))
         empty_s = float(np.interp(left_kg, used_kg[k - 1 : k + 1], times_s[k - 1 : k + 1]))
-        fed = [firing for firing in self._live if firing.command.thruster in tank.thrusters]
+        fed = [firing for firing in self._active if firing.command.thruster in tank.thrusters]
         for firing, loss_kg in zip(fed, start_losses_kg(self._scenario, [each.delivered for each in fed]), strict=True):
             start_s = firing.command.start_s
             # A start that the tank cannot complete is not made.

@@ -12,7 +12,7 @@ from geo_mpc._scenario.burns import Burn
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc.problem._constraints import evaluate, require_name
 
-Price = float | Mapping[str, float] | Callable[[str, Array], ArrayLike]
+Weight = float | Mapping[str, float] | Callable[[str, Array], ArrayLike]
 # This is the typical mean acceleration of station keeping, about 60 m/s a year.
 TYPICAL_MPS2 = 2e-6
 _START_COST_MPS = {"chemical": 0.004, "electric": 0.001}
@@ -54,7 +54,7 @@ class Cost:
 
     name: str
     _: KW_ONLY
-    per_mps: Price = 0.0
+    per_mps: Weight = 0.0
     per_start: float | Mapping[str, float] = 0.0
     per_energy: float | Mapping[str, float] = 0.0
 

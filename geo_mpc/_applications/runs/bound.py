@@ -1,4 +1,4 @@
-"""The least possible propellant, as a summary."""
+"""The lower bound on propellant, reported as a summary."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -27,62 +27,67 @@ def bound(
     costs: Iterable[Cost] = (),
     steady_state: bool = False,
 ) -> dict[str, Any]:
-    """The least propellant with which any controller could hold the box.
+    """Compute a lower bound on the propellant with which any controller could hold the box.
 
-    It is the optimum of one linear programme over the mission, with throttling allowed, failures known ahead, and no
-    margins, least times, rests or start counts. It is good to about 0.2%, or 2% for an inclined orbit. The plan stays
-    within each tank, and uses no spare before its time. Start losses are counted as if every burn were as long as
-    its thruster allows.
+    The bound is the optimum of one linear programme over the whole mission. That programme allows throttling, knows of
+    failures in advance, and ignores margins, minimum on-times, minimum off-times and limits on starts. It is accurate
+    to about 0.2%, or 2% for an inclined orbit. Its plan stays within the contents of each tank, and uses no spare
+    thruster before that enters service. Start losses are counted as if every burn were as long as its thruster allows.
 
     Parameters
     ----------
     scenario : Scenario
-        Of up to 2,000 days.
+        The scenario, whose mission may last up to 2,000 days.
     days : float, optional
-        Count only what that same plan uses in so many first days, which another plan may undercut by spending more
-        later.
+        Count only the propellant that the optimal full-mission plan uses in this many days from the start. That is not
+        a lower bound for those days alone, because another plan may use less in them and more later.
     constraints : list of StateConstraint or FiringConstraint, optional
-        Your own, which the plan must keep too.
+        Your own constraints, which the plan must also satisfy.
     costs : list of Cost, optional
-        Your own, added to the propellant. The result is then the propellant of the plan with the least total cost.
+        Your own costs, which are added to the propellant. The result is then the propellant of the plan with the lowest
+        total cost.
     steady_state : bool, default False
-        Whether to add the least cost of a year that ends in the orbit in which it began. Unlike the mission's own
+        Whether to add the minimum cost of a year that ends in the orbit in which it began. Unlike the mission's own
         cost, it has no saving from ending at the edge of the box, and it does not depend on the mission's length.
 
     Returns
     -------
     dict
-        With ``propellant_kg``, ``delta_v_mps``, ``days``, ``verdict``, and ``in_box``, which is false if no plan
-        holds the box. With `steady_state` it also has ``steady_state_mps_per_year`` and ``steady_state_kg_per_year``.
-        They are None if no such year exists, and ``no_steady_state_reason`` then says why.
+        A summary with ``propellant_kg``, ``delta_v_mps``, ``days``, ``verdict``, and ``in_box``, which is false if no
+        plan holds the box. With `steady_state` it also has ``steady_state_mps_per_year`` and
+        ``steady_state_kg_per_year``. They are None if no such year exists, and ``no_steady_state_reason`` then says
+        why.
 
     Raises
     ------
     InputError
-        If the scenario is a move, or is too long.
+        If the scenario is a relocation, or its mission is too long.
 
     Examples
     --------
     >>> import geo_mpc
     >>> scenario = geo_mpc.load_scenario("electric_narrow", {"mission.days": 5})
-    >>> least = geo_mpc.bound(scenario)
-    >>> least["in_box"] and least["propellant_kg"] < geo_mpc.simulate(scenario).summary["propellant_kg"]
+    >>> bound = geo_mpc.bound(scenario)
+    >>> bound["in_box"] and bound["propellant_kg"] < geo_mpc.simulate(scenario).summary["propellant_kg"]
     True
     """
     require_thrusters(scenario)
     scenario = extended(scenario, constraints, costs)
     counted_s = flown_s(scenario, days)
     if scenario.relocation:
-        raise InputError("relocation: the bound is for life on station. For a move's least cost, see its trade.csv.")
+        raise InputError(
+            "relocation: the lower bound applies only to station keeping. For the minimum cost of a relocation, "
+            "see its trade.csv."
+        )
     if scenario.mission.days > MAX_BOUND_DAYS:
-        raise InputError(f"mission.days: the bound takes up to {MAX_BOUND_DAYS:g} days at once. Shorten the mission.")
-    # Bad input need not wait for the solvers.
+        raise InputError(f"mission.days: the lower bound covers at most {MAX_BOUND_DAYS:g} days. Shorten the mission.")
+    # The solvers are slow to import, so they are imported only after the input has been checked.
     from geo_mpc._applications.runs.optimum import Optimum
     from geo_mpc._applications.runs.steady_state import steady_state_bound
 
     optimum = Optimum.of(scenario)
     solution = optimum.solution
-    least_kg = optimum.propellant_kg(counted_s)
+    bound_kg = optimum.propellant_kg(counted_s)
     name, exit_s = min(solution.exits_s().items(), key=lambda item: item[1], default=("", np.inf))
     trouble = ""
     if exit_s <= counted_s:
@@ -102,13 +107,13 @@ def bound(
         needs = " and ".join(f"{needed_kg:.5g} kg" for needed_kg in overdrawn.values())
         trouble = f"No plan holds the box on the {loads} on board: it takes {needs}."
     best = "plan of least total cost" if scenario._costs else "best possible plan"
-    held = f"The {best} holds the box on {least_kg:.5g} kg."
+    held = f"The {best} holds the box on {bound_kg:.5g} kg."
     if optimum.is_rationed:
         held += " It rations a tank that the cheapest plan would empty."
     if solution.exceeds_duty():
         held += (
-            " It fires for longer in a day than the thrusters' starts and longest burns allow, so a legal plan may cost"
-            " more, or leave the box."
+            " It fires for longer in a day than the thrusters' starts and longest burns allow, so a plan that"
+            " satisfies those rules may cost more, or leave the box."
         )
     own = {"constraints": scenario._constraints, "costs": scenario._costs}
     tanks = {tank.name: {"used_kg": kg} for tank, kg in optimum.by_tank_kg(counted_s).items() if tank.name}
@@ -118,7 +123,7 @@ def bound(
         "kind": "bound",
         "days": counted_s / DAY_S,
         "delta_v_mps": float(solution.by_thruster_mps(end_s=counted_s).sum()),
-        "propellant_kg": least_kg,
+        "propellant_kg": bound_kg,
         "in_box": not trouble,
         "verdict": trouble or held,
         **({"tanks": tanks} if tanks else {}),
