@@ -93,8 +93,8 @@ def _misfits(scenario: Scenario, estimate: Estimate, summary: dict[str, Any]) ->
     is_harmless = sigma_deg < _HARMLESS_FRACTION * min(half_width_deg, _USUAL_HALF_WIDTH_DEG)
     if not estimate.is_complete:
         yield (
-            f"The residuals call for {len(estimate.hypotheses)} or more unlisted burns and faults, which is too many to "
-            "believe. List the burns in --burns, check [spacecraft] and [forces], or fit fewer days with --days."
+            f"The residuals call for {len(estimate.hypotheses)} or more unlisted burns and faults, which is too many "
+            "to believe. List the burns in --burns, check [spacecraft] and [forces], or fit fewer days with --days."
         )
     elif worst["rms_over_noise"] > _MISFIT and not is_harmless:
         yield (
