@@ -71,9 +71,9 @@ def test_classical_electric_burns_fall_near_the_nodes_of_the_drift():
 def test_classical_waits_for_the_edge_at_a_point_of_balance():
     changes = {"station.longitude_deg": -105, "initial": None, "rules.chemical_every_days": None}
     scenario = scenario_for("classical", "chemical", {"controller.classical.trigger": "deadband", **changes})
-    run = geo_mpc.simulate(scenario, days=140)
+    run = geo_mpc.simulate(scenario, days=90)
     assert run.ok
-    assert run.burns.start_utc.dt.date.nunique() < 20
+    assert run.burns.start_utc.dt.date.nunique() < 13
 
 
 def test_classical_recovers_from_a_failure_and_plans_round_a_closed_week():

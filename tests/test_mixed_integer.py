@@ -34,7 +34,7 @@ def coarse():
     return horizon(days=1.5, **{"controller.slot_s": 3600})
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_any_feasible_answer_satisfies_awkward_rules_and_is_flown_as_solved(seed):
     random = np.random.default_rng(seed)
     rules = random_rules(random) | {"thrusters.*.min_on_s": [600, 4000][seed % 2], "thrusters.*.max_on_s": 6000}

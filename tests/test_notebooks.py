@@ -58,8 +58,12 @@ assert kwh["with the cap"].max() <= 5 < kwh["without it"].max()
 assert abs(kwh["with the cap"].sum() / kwh["without it"].sum() - 1) < 0.05
 assert costs.propellant_kg.max() < 1.05 * costs.propellant_kg["plain"]
 assert ours_mps > 0.1 and abs(ours_mps / problem.relaxed_cost - 1) < 0.001
-assert shares["shared"].max() < shares["the planner's"].max()
+assert shares["shared"].max() < 0.3001 < shares["the planner's"].max()
 assert retimed.burns.duration_s.max() < longest_s + 0.01
+""",
+    "write_your_own_mpc": """
+assert drift.excursions.start_utc.min().day < 8 and all(run.ok and run.summary["days"] == 10 for run in runs.values())
+assert min(runs, key=lambda name: len(runs[name].burns)) == "built-in"
 """,
     "keeping_a_constellation": """
 single, double = by_fold[1].covered_fraction, by_fold[2].covered_fraction

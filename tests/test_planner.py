@@ -253,7 +253,7 @@ def test_an_optimal_answer_that_breaks_its_rows_is_an_error_and_not_a_coast(monk
         return SimpleNamespace(col_value=np.zeros(highs.getNumCol()), col_dual=np.zeros(highs.getNumCol()))
 
     monkeypatch.setattr(highspy.Highs, "getSolution", zeros)
-    with pytest.raises(geo_mpc.SolverError, match="breaks the constraints"):
+    with pytest.raises(geo_mpc.SolverError, match="violates the constraints"):
         geo_mpc.simulate(load("electric", 30), days=3)
 
 

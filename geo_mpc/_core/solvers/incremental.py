@@ -18,7 +18,7 @@ _RETRIES: tuple[dict[str, object], ...] = ({}, {"simplex_strategy": 4, "simplex_
 
 
 class Incremental:
-    """Holds the programme, and builds it anew in cvxpy for each solve."""
+    """Holds the programme, and rebuilds it in cvxpy for each solve."""
 
     def __init__(self, cost: Array, lower: Array, upper: Array, quadratic: Array | float = 0.0) -> None:
         self._cost = cost
@@ -49,7 +49,7 @@ class Incremental:
         self._row_upper[rows] = upper
 
     def reduced_costs(self) -> Array:
-        """Not known here, so no variable is ruled out."""
+        """They are not known here, so no variable is ruled out."""
         return np.zeros(len(self._cost))
 
     def programme(self) -> Programme:
@@ -61,7 +61,7 @@ class Incremental:
         )
 
     def solve(self, cutoff: float = np.inf) -> Array:
-        """The optimum. Once its cost is proved to exceed the cutoff, any point that costs more may come instead."""
+        """The optimum. Once its cost is proved to exceed the cutoff, any costlier point may be returned."""
         solvers = ("OSQP", "CLARABEL") if self._quadratic.any() else ("HIGHS", "CLARABEL")
         return solve_in_cvxpy(self.programme(), solvers).x
 
@@ -126,8 +126,8 @@ class Simplex(Incremental):
             if status == highspy.HighsModelStatus.kOptimal:
                 if self._is_feasible(x := self._solution()):
                     return x
-                outcome = "its answer breaks the constraints"
-        raise SolverError(f"HiGHS stopped with no sound plan ({outcome}). {_ADVICE}")
+                outcome = "its answer violates the constraints"
+        raise SolverError(f"HiGHS stopped with no valid plan ({outcome}). {_ADVICE}")
 
     def _solution(self) -> Array:
         return np.fromiter(self._highs.getSolution().col_value, float, len(self._cost))

@@ -41,7 +41,7 @@ class Programme:
         )
 
     def is_feasible(self, x: Array | None) -> bool:
-        """Whether a solver's answer keeps the bounds and the rows."""
+        """Whether a solver's answer satisfies the bounds and the rows."""
         if x is None:
             return False
         return within(x, self.lower, self.upper) and within(self.matrix @ x, self.row_lower, self.row_upper)
@@ -55,7 +55,7 @@ class PrimalDual:
 
 
 def within(values: Array, lower: Array, upper: Array) -> bool:
-    """To a solver's tolerance. NaN is within nothing."""
+    """Whether all values are within their limits, to a solver's tolerance. NaN is never within them."""
     violation = np.maximum(lower - values, values - upper)
     return bool((violation <= _ROW_TOLERANCE * (1 + abs(values))).all())
 

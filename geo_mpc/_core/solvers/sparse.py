@@ -12,7 +12,7 @@ from geo_mpc._core.solvers.programme import PrimalDual, Programme
 from geo_mpc._core.solvers.through_cvxpy import solve_in_cvxpy
 
 _MAX_ITERATIONS = 80
-# Units of the variables and of the cost. A path that drifts far outside the box swamps a solver in the first.
+# Units of the variables and of the cost. A path that drifts far outside the box is badly scaled in the first pair.
 _UNITS = ((1.0, 1.0), (1.0, 1e3), (100.0, 1e6), (1.0, 1e5), (1e3, 1e7))
 
 
@@ -62,7 +62,7 @@ def solve_in_piqp(programme: Programme, gap: float, refine: bool = False) -> Pri
     )
     status = solver.solve()
     if status != piqp.PIQP_SOLVED or not programme.is_feasible(solver.result.x):
-        raise SolverError(f"PIQP found no sound plan (status: {status}).")
+        raise SolverError(f"PIQP found no valid plan (status: {status}).")
     duals = np.zeros(len(equal))
     duals[equal] = -solver.result.y
     return PrimalDual(np.array(solver.result.x), duals)

@@ -1,4 +1,4 @@
-"""The one way into cvxpy, which is slow to import and seldom needed by default."""
+"""The interface to cvxpy, which is slow to import and seldom needed by default."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _OPTIONS: dict[str, Any] = {"OSQP": {"adaptive_rho_interval": 50, "max_iter": 2000, "eps_abs": 1e-5, "eps_rel": 1e-5}}
 
 
-def solve_problem(problem: "cp.Problem", solvers: Sequence[str], is_sound: Callable[[], bool] = lambda: True) -> str:
-    """Try each solver until one gives a sound answer, and return its name."""
+def solve_problem(problem: "cp.Problem", solvers: Sequence[str], is_valid: Callable[[], bool] = lambda: True) -> str:
+    """Try each solver until one gives a valid answer, and return its name."""
     import cvxpy as cp
 
     status = None
@@ -30,10 +30,10 @@ def solve_problem(problem: "cp.Problem", solvers: Sequence[str], is_sound: Calla
             continue
         status = problem.status
         accurate_enough = status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver != "OSQP")
-        if accurate_enough and is_sound():
+        if accurate_enough and is_valid():
             return solver
     error = InfeasibleError if status == cp.INFEASIBLE else SolverError
-    raise error(f"{' and '.join(solvers)} found no sound plan (status: {status}). Try a wider box.")
+    raise error(f"{' and '.join(solvers)} found no valid plan (status: {status}). Try a wider box.")
 
 
 def to_cvxpy(programme: Programme, x: "cp.Expression") -> tuple["cp.Expression", list["cp.Constraint"]]:

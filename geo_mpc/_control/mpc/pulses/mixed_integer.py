@@ -67,7 +67,7 @@ class OnOffRules:
         yield firing_h >= cp.multiply(steps_h, on - start - stop)
         yield firing_h >= _MIN_FIRING_S / HOUR_S * on
 
-        # This is the minimum down-time inequality of Rajan and Takriti (2005). At least one step is off between burns.
+        # No burn starts within the minimum off-time after a step that is on, nor in the very next step.
         yield on + self._following(max(thruster.min_off_s, _MIN_FIRING_S)) @ start <= 1
 
         min_h = thruster.min_on_s / HOUR_S
