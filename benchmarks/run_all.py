@@ -12,7 +12,19 @@ from pathlib import Path
 
 from common import HERE, timed
 
-PARTS = ("speed", "peers", "fitting", "constellation", "models", "fuel", "exports", "operations", "risk", "pulse_search", "studies")
+PARTS = (
+    "speed",
+    "peers",
+    "fitting",
+    "constellation",
+    "models",
+    "fuel",
+    "exports",
+    "operations",
+    "risk",
+    "pulse_search",
+    "studies",
+)
 LIBRARIES = ("geo-mpc", "numpy", "scipy", "casadi", "highspy", "clarabel", "piqp", "cvxpy", "orekit-jpype", "satkit")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
