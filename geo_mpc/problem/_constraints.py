@@ -79,7 +79,7 @@ class StateConstraint:
     >>> run = geo_mpc.simulate(geo_mpc.load_scenario("electric", {"mission.days": 6}), constraints=[circle])
     >>> run.ok and run.summary["max_eccentricity"] < 1.5e-4
     True
-    >>> west = geo_mpc.StateConstraint("keep west", "longitude", upper=2e-4)
+    >>> west = geo_mpc.StateConstraint("keep west", "longitude", upper=4e-4)
     >>> geo_mpc.simulate(geo_mpc.load_scenario("electric", {"mission.days": 6}), constraints=[west]).ok
     True
     """

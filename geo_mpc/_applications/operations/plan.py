@@ -58,7 +58,7 @@ def plan(
         Burns that are already committed, and are flown as written. They take the place of the scenario's own.
     progress : callable, optional
         Called with the fraction that is done.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
     costs : list of Cost, optional
         Your own, as for `simulate`.
 

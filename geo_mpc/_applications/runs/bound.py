@@ -31,8 +31,9 @@ def bound(
 
     The bound is the optimum of one linear programme over the whole mission. That programme allows throttling, knows of
     failures in advance, and ignores margins, minimum on-times, minimum off-times and limits on starts. It is accurate
-    to about 0.2%, or 2% for an inclined orbit. Its plan stays within the contents of each tank, and uses no spare
-    thruster before that enters service. Start losses are counted as if every burn were as long as its thruster allows.
+    to about 0.2%, or 1% with steerable thrusters, or 2% for an inclined orbit. Its plan stays within the contents of
+    each tank, and uses no spare thruster before that enters service. Start losses are counted as if every burn were as
+    long as its thruster allows.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ def bound(
     days : float, optional
         Count only the propellant that the optimal full-mission plan uses in this many days from the start. That is not
         a lower bound for those days alone, because another plan may use less in them and more later.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
         Your own constraints, which the plan must also satisfy.
     costs : list of Cost, optional
         Your own costs, which are added to the propellant. The result is then the propellant of the plan with the lowest

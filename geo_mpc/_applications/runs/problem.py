@@ -52,7 +52,7 @@ class Problem:
     days : float, default 5
         The horizon's length, from 0.25 to 30. It is extended to the long horizon's next stage, and to
         each thruster's next burn window, but never beyond the mission's end.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
     costs : list of Cost, optional
         Your own, beside the scenario's.
 

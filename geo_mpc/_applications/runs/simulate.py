@@ -38,7 +38,7 @@ class Simulator:
         The scenario, from `load_scenario`.
     days : float, optional
         The number of days to fly. The default is the whole mission.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
         Your own constraints, which the verdict checks.
 
     Attributes
@@ -156,7 +156,7 @@ def simulate(
         ``controller.method``.
     progress : callable, optional
         A function that is called with the fraction of the flight that is complete.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
         Your own constraints. The MPC plans for them, and the verdict checks them whichever controller is used.
     costs : list of Cost, optional
         Your own costs, which are added to the MPC's objective.

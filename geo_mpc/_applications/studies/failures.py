@@ -67,7 +67,7 @@ def failures(
     controller : callable, optional
         Builds a controller of your own for each run, as in `simulate`. It may be a lambda, or a class from a
         notebook. Estimates that assume the built-in planner are then empty.
-    constraints : list of StateConstraint or FiringConstraint, optional
+    constraints : list of StateConstraint, FiringConstraint or ImpulseConstraint, optional
     costs : list of Cost, optional
         Your own, as in `simulate`.
     out : str or pathlib.Path, optional

@@ -19,7 +19,7 @@ def require_bound(scenario: Scenario) -> None:
     """Call it before the flight, so that none is wasted."""
     if not can_bound(scenario):
         raise InputError(
-            f"{scenario.name}: the bound is for life on station, of up to {MAX_BOUND_DAYS:g} days. Do without it, "
+            f"{scenario.name}: the lower bound is for up to {MAX_BOUND_DAYS:g} days on station. Do without it, "
             f"or {'remove [relocation]' if scenario.relocation else 'shorten mission.days'}."
         )
 

@@ -49,9 +49,9 @@ class Prediction:
     def _arguments(self, times_s: Array) -> tuple[Array, Array, Array]:
         return self.origin_phase_rad(times_s), times_s - self.nodes_s[0], self.inclination
 
-    def of_spans(self, edges_s: Array, rtn_mps2: Array) -> InputResponse:
+    def of_spans(self, edges_s: Array, inputs_mps2: Array) -> InputResponse:
         """The response to constant inputs, such as RTN accelerations, between pairs of times."""
-        steps_mps2 = np.stack([rtn_mps2, -rtn_mps2], axis=1)
+        steps_mps2 = np.stack([inputs_mps2, -inputs_mps2], axis=1)
         times_s, places = np.unique(edges_s.ravel(), return_inverse=True)  # Thrusters and neighbours share edges.
         integral = self.model.response_integral(*self._arguments(times_s))[places]
         jumps_mps = -GEO_SPEED_MPS * np.vecdot(
@@ -59,11 +59,11 @@ class Prediction:
         )
         return InputResponse(edges_s, steps_mps2, jumps_mps)
 
-    def of_impulses(self, edges_s: Array, rtn_mps: Array) -> InputResponse:
+    def of_impulses(self, edges_s: Array, inputs_mps: Array) -> InputResponse:
         """The response to impulses at pairs of times. It is the derivative of of_spans() with respect to its edges."""
         response = self.model.impulse_response(*self._arguments(edges_s.ravel()))
-        jumps_mps = GEO_SPEED_MPS * np.vecdot(response.reshape(-1, 2, self._size, self._inputs), rtn_mps[:, :, None])
-        return InputResponse(edges_s, np.zeros(rtn_mps.shape), jumps_mps)
+        jumps_mps = GEO_SPEED_MPS * np.vecdot(response.reshape(-1, 2, self._size, self._inputs), inputs_mps[:, :, None])
+        return InputResponse(edges_s, np.zeros(inputs_mps.shape), jumps_mps)
 
     def forced_mps(self, response: InputResponse, amounts: Array | None = None) -> Array:
         """The forced response at each node to these amounts of the variables. The default is one unit of each."""
