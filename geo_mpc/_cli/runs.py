@@ -154,8 +154,11 @@ def _box_text(half_width_deg: float) -> str:
 
 def _show_burns(result: "Run") -> None:
     """The main columns of the manoeuvre sheet's own table, so that the two always give the same times."""
-    from geo_mpc._reports.manoeuvre_sheet import burn_listing
+    from geo_mpc._reports.manoeuvre_sheet import burn_listing, steering_table
 
     columns = burn_listing(result._flight).columns
     keys = ("Thruster", "Date", "On (UTC)", "Off (UTC)", "Duration (s)", "Thrust (N)", "Delta-v (m/s)")
     show_table({key: columns[key][:-1] for key in keys})
+    if steering := steering_table(result._flight):
+        say("")
+        show_table(steering)

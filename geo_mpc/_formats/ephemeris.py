@@ -107,7 +107,9 @@ class Ephemeris:
             f"it has positions only, and they give the velocity at {epoch} to no better than {error_mps:.2g} m/s. "
             "They are coarse, or a burn lies among them: export velocities too, or start at another time."
         )
-        return Orbit(epoch, state, properties=properties, notes=(note,) if error_mps > _GOOD_VELOCITY_MPS else ())
+        notes = (note,) if error_mps > _GOOD_VELOCITY_MPS else ()
+        momentum_nms = None if segment.momenta_nms is None else segment.momenta_nms[index]
+        return Orbit(epoch, state, properties=properties, momentum_nms=momentum_nms, notes=notes)
 
     def _covariance_near(self, epoch: Epoch) -> Covariance | None:
         stated = min(reversed(self.covariances()), key=lambda stated: abs(stated.epoch - epoch), default=None)

@@ -26,6 +26,8 @@ class Manoeuvre:
     propellant_kg: float
     tank: str = ""
     """The named tank that feeds it, which only geo_mpc's own files state."""
+    torque_nm: Array | None = None
+    """Its torque in RTN, which only geo_mpc's own files state."""
 
     def spent_kg(self, until: Epoch) -> float:
         return self.propellant_kg * min((until - self.ignition) / max(self.duration_s, _IMPULSE_S), 1.0)

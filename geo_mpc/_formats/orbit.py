@@ -10,6 +10,7 @@ from geo_mpc._core.errors import InputError
 from geo_mpc._formats.covariance import Covariance
 from geo_mpc._formats.element_set import ElementSet, typical_covariance, week_error_deg
 from geo_mpc._formats.manoeuvre import Manoeuvre, UnreadManoeuvre, manoeuvre_notes
+from geo_mpc._physics.momentum import momentum_between
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.time import Epoch
 from geo_mpc._physics.trajectory import State
@@ -18,6 +19,7 @@ MAX_COAST_DAYS = 400
 SPENT_KEYS = ("mass_kg", "propellant_kg")
 TANK_NAME = r"[A-Za-z0-9_-]{1,30}"
 TANK_PREFIX = "tanks."
+MOMENTUM_KEY = "momentum"
 _STALE_DAYS = 2
 _UNSEEN_BURN_MPS = 0.3
 
@@ -42,6 +44,8 @@ class Orbit:
     """
     ours: bool = False
     """Whether geo_mpc wrote the file."""
+    momentum_nms: Array | None = None
+    """The wheels' momentum in RTN, which only geo_mpc's own files state."""
     covariance: Covariance | None = None
     manoeuvres: tuple[Manoeuvre, ...] = ()
     unread_manoeuvres: tuple[UnreadManoeuvre, ...] = ()
@@ -116,6 +120,16 @@ class Orbit:
                 properties[key] += part * (self.following.properties[key] - properties[key])
             properties[key] = max(properties[key] - spent_kg, 0.0)
         return properties
+
+    def momentum_at(self, start: Epoch) -> Array | None:
+        """The wheels' momentum at the start, or None if the file does not determine it."""
+        if self.momentum_nms is None or start == self.epoch:
+            return self.momentum_nms
+        if self.following is None or self.following.momentum_nms is None:
+            return None
+        nodes_s = np.array([0.0, self.following.epoch - self.epoch])
+        ends_nms = np.array([self.momentum_nms, self.following.momentum_nms])
+        return momentum_between(nodes_s, ends_nms, np.array([start - self.epoch]))[0]
 
     def _flown_by(self, start: Epoch) -> list[Manoeuvre]:
         return [manoeuvre for manoeuvre in self.manoeuvres if self.epoch <= manoeuvre.ignition < start]

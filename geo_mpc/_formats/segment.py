@@ -54,6 +54,8 @@ class Segment:
     usable_stop: Epoch | None = None
     end_amounts_kg: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """mass_kg and propellant_kg at the first and last samples, if the file gives them."""
+    momenta_nms: Array | None = None
+    """The wheels' RTN momentum at each sample, if the file gives it."""
 
     def epoch(self, index: int) -> Epoch:
         return Epoch(int(self.times_us[index]))

@@ -11,8 +11,11 @@ from geo_mpc._core.errors import GeoMpcWarning, InputError
 from geo_mpc._core.writing import creation_time
 from geo_mpc._formats.ccsds.opm import AXES, COVARIANCE_UNITS, ORIGINATOR
 from geo_mpc._physics.frames import gcrf_transforms
+from geo_mpc._physics.momentum import momentum_between
 from geo_mpc._reports.covariance import state_covariances
 from geo_mpc._reports.ephemeris import HERMITE_DEGREE, segment_times_s, states_at
+from geo_mpc._scenario.burn_table import TORQUE_COLUMNS, steering_columns
+from geo_mpc._scenario.burns import commanded_directions
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.tanks import left_kg, supplies
 from geo_mpc._simulation.flight import Flight
@@ -21,6 +24,8 @@ EXPORT_FRAMES = ("GCRF", "EME2000")
 _OEM_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
 # A covariance is nearly singular after a few days, so it needs all the digits to stay positive definite.
 _OEM_COVARIANCE = "EPOCH = %s\nCOV_REF_FRAME = %s\n" + "".join(" ".join(["%.15e"] * n) + "\n" for n in range(1, 7))
+_MOMENTUM_COMMENT = "COMMENT WHEEL MOMENTUM IN RTN %.4f %.4f %.4f N*M*S\n"
+_TORQUE_COMMENT = "COMMENT TORQUE IN RTN %.9f %.9f %.9f N*M\n"
 _LATIN_LETTER = re.compile(r"LATIN (CAPITAL|SMALL) (?:LETTER|LIGATURE) (?:DOTLESS |SHARP )?([A-Z]{1,2})\b")
 
 
@@ -51,6 +56,7 @@ def oem_text(flight: Flight, frame: str = "GCRF", with_covariance: bool = False)
         blocks = [_OEM_COVARIANCE % (date, frame, *terms) for date, terms in zip(dates, triangles, strict=True)]
     rows = [_OEM_ROW % cells for cells in zip(dates, *states_km.T.tolist(), strict=True)]
     amounts_kg = _amounts_kg(flight, times_s, masses_kg)
+    momenta = _momentum_comments(flight, times_s)
     metadata = _metadata(scenario, frame)
     parts = [_header("OEM")]
     first = 0
@@ -64,7 +70,7 @@ def oem_text(flight: Flight, frame: str = "GCRF", with_covariance: bool = False)
             f"START_TIME = {dates[first]}\nSTOP_TIME = {dates[last]}\n"
             f"INTERPOLATION = HERMITE\nINTERPOLATION_DEGREE = {HERMITE_DEGREE}\nMETA_STOP\n\n"
         )
-        parts += [*rows[first : last + 1], "\n"]
+        parts += [*momenta[first : last + 1], *rows[first : last + 1], "\n"]
         if blocks:
             parts += ["COVARIANCE_START\n", *blocks[first : last + 1], "COVARIANCE_STOP\n\n"]
         first = last + 1
@@ -74,22 +80,24 @@ def oem_text(flight: Flight, frame: str = "GCRF", with_covariance: bool = False)
 def opm_text(flight: Flight) -> str:
     scenario = flight.scenario
     parts = [_opm_start(scenario, flight.trajectory.state(0).cartesian)]
-    thrusters = {thruster.name: (_ascii(thruster.name), thruster.direction_rtn) for thruster in scenario.thrusters}
+    names = {thruster.name: _ascii(thruster.name) for thruster in scenario.thrusters}
     tanks = scenario.spacecraft.tanks or ()
     feeds = {name: f"COMMENT FED BY TANK {tank.name}\n" for tank in tanks for name in tank.feeds}
     dates = _dates(scenario, [burn.start_s for burn in flight.burns])
-    delta_vs_kmps = (flight.burn_delta_v_mps / 1e3).tolist()
+    directions = commanded_directions(flight.burns, scenario.thrusters)
+    delta_vs_kmps = (flight.burn_delta_v_mps[:, None] / 1e3 * directions).tolist()
+    torques = _torque_comments(flight)
     propellants_kg = flight.burn_propellant_kg.tolist()
-    for burn, date, delta_v_kmps, propellant_kg in zip(flight.burns, dates, delta_vs_kmps, propellants_kg, strict=True):
+    manoeuvres = zip(flight.burns, dates, delta_vs_kmps, propellants_kg, torques, strict=True)
+    for burn, date, delta_v_kmps, propellant_kg, torque in manoeuvres:
         if propellant_kg > 0:  # A missed burn is no manoeuvre.
-            name, direction = thrusters[burn.thruster]
             parts.append(
-                f"\nCOMMENT Thruster {name}, {burn.thrust_n:.9g} N\n{feeds.get(burn.thruster, '')}"
-                f"MAN_EPOCH_IGNITION = {date}\n"
+                f"\nCOMMENT Thruster {names[burn.thruster]}, {burn.thrust_n:.9g} N\n{feeds.get(burn.thruster, '')}"
+                f"{torque}MAN_EPOCH_IGNITION = {date}\n"
                 f"MAN_DURATION = {burn.duration_s:.6f} [s]\nMAN_DELTA_MASS = {-propellant_kg:.11e} [kg]\n"
                 "MAN_REF_FRAME = RTN\n"
             )
-            parts += [f"MAN_DV_{k} = {delta_v_kmps * part:.11e} [km/s]\n" for k, part in enumerate(direction, 1)]
+            parts += [f"MAN_DV_{k} = {part:.11e} [km/s]\n" for k, part in enumerate(delta_v_kmps, 1)]
     return "".join(parts)
 
 
@@ -112,6 +120,8 @@ def _opm_start(scenario: Scenario, state: Array, comment: str = "") -> str:
     parts += [f"{axis}_DOT = {value:.12f} [km/s]\n" for axis, value in zip("XYZ", state_km[3:], strict=True)]
     parts.append("\n" if craft.propellant_kg is None else f"\nCOMMENT PROPELLANT {craft.propellant_kg:.6f} KG\n")
     parts += [f"COMMENT TANK {tank.name} {tank.propellant_kg:.6f} KG\n" for tank in craft.tanks or ()]
+    if scenario.momentum:
+        parts.append(_MOMENTUM_COMMENT % scenario.momentum.initial_nms)
     parts.append(
         f"MASS = {craft.mass_kg:.6f} [kg]\nSOLAR_RAD_AREA = {craft.srp_area_m2:.6f} [m**2]\n"
         f"SOLAR_RAD_COEFF = {craft.srp_coefficient:.6f}\n"
@@ -126,6 +136,22 @@ def _amounts_kg(flight: Flight, times_s: Array, masses_kg: Array) -> dict[str, A
         word = f"TANK {tank.name}" if tank.name else "PROPELLANT"
         amounts_kg[word] = np.maximum(left_kg(flight.scenario, tank, flight.burns, times_s), 0.0)
     return amounts_kg
+
+
+def _momentum_comments(flight: Flight, times_s: Array) -> list[str]:
+    """A comment for each time, or none if there are no wheels."""
+    if flight.momentum_nms is None:
+        return []
+    momenta_nms = momentum_between(flight.trajectory.times_s, flight.momentum_nms, times_s)
+    return [_MOMENTUM_COMMENT % tuple(row) for row in momenta_nms.tolist()]
+
+
+def _torque_comments(flight: Flight) -> list[str]:
+    """A comment for each burn. They are all empty if the burn table has no torque either."""
+    columns = steering_columns(flight.burns, flight.scenario)
+    if not columns:
+        return [""] * len(flight.burns)
+    return [_TORQUE_COMMENT % row for row in zip(*(columns[name] for name in TORQUE_COLUMNS), strict=True)]
 
 
 def _header(kind: str) -> str:

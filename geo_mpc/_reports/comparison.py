@@ -47,6 +47,7 @@ def comparison_columns(runs: Runs) -> Columns:
     ranked = _ranked(runs)
     labels = ranked + [label for label in runs if label not in ranked]
     costs_kg = mission_kg(runs)
+    wheels_kept = [runs[label][1].get("wheels_kept") for label in labels]
     steady_keys = ranking.STEADY_STATE_KEYS.values() if steady_state_kg(runs) else ()
     return {
         "run": labels,
@@ -54,6 +55,7 @@ def comparison_columns(runs: Runs) -> Columns:
         **{key: [runs[label][1].get(key) for label in labels] for key in steady_keys},
         "mission_kg": [costs_kg[label] for label in labels],
         **{key: [runs[label][1].get(key) for label in labels] for key in _SHOWN_KEYS},
+        **({"wheels_kept": wheels_kept} if any(each is not None for each in wheels_kept) else {}),
     }
 
 

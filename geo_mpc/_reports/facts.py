@@ -9,10 +9,11 @@ from geo_mpc._core.constants import DAY_S, HOUR_S
 from geo_mpc._reports import ranking, words
 from geo_mpc._reports.faults import false_alarms, faults
 from geo_mpc._reports.report import Part
-from geo_mpc._reports.tables import Columns, burn_columns
+from geo_mpc._reports.tables import Columns, burn_columns, steering_used
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._simulation.excursions import ANGLES, Excursion
 from geo_mpc._simulation.flight import Flight
+from geo_mpc._simulation.integrals import peak_momentum_nms
 from geo_mpc._simulation.verdict import Verdict
 
 
@@ -68,6 +69,22 @@ def propellant(summary: Mapping[str, Any]) -> dict[str, str]:
         lines[f"Tank: {name}"] = f"{tank['used_kg']:.5g} kg {used}, leaving {tank['left_kg']:.5g} kg{empty}"
     if summary.get("start_loss_kg"):
         lines["Lost at starts"] = f"{summary['start_loss_kg']:.4g} kg, which is included in the propellant"
+    return lines
+
+
+def wheels_and_steering(flight: Flight) -> dict[str, str]:
+    """The peak momentum and the largest steering, beside their limits."""
+    scenario = flight.scenario
+    lines = {}
+    if scenario.momentum:
+        peaks = zip("RTN", peak_momentum_nms(flight), scenario.momentum.max_nms, strict=True)
+        by_axis = ", ".join(f"{axis} {peak_nms:.3g} of ±{max_nms:g}" for axis, peak_nms, max_nms in peaks)
+        lines["Peak momentum"] = f"{by_axis} N m s"
+    if flight.burns and any(thruster.is_steerable for thruster in scenario.thrusters):
+        angles_deg, offsets_m = steering_used(flight)
+        lines["Steering"] = f"up to {angles_deg.max():.3g}° from a thruster's own direction"
+        if offsets_m.any():
+            lines["Steering"] += f", with the line of thrust up to {100 * offsets_m.max():.3g} cm off centre"
     return lines
 
 
@@ -147,9 +164,10 @@ def findings(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]) -> li
 
 
 def prospects(flight: Flight, summary: Mapping[str, Any]) -> dict[str, str]:
-    """The tanks, the outlook, the whole mission's cost, the bound and the steady state, if the summary has them."""
+    """The wheels, the tanks, the outlook, the mission's cost, the bound and the steady state, where there are any."""
     estimate = words.estimate_text(summary)
     found = {
+        **wheels_and_steering(flight),
         **propellant(summary),
         "Outlook": words.outlook_text(summary) if flight.duration_s < flight.scenario.duration_s else None,
         **risk(flight.scenario, summary),

@@ -10,8 +10,9 @@ from geo_mpc._core.arrays import Array
 from geo_mpc._core.markup import Numeral, as_given
 from geo_mpc._reports import facts, inputs, tables, words
 from geo_mpc._reports.charts.calendar import calendar_chart
+from geo_mpc._reports.charts.figures import wheels_and_steering
 from geo_mpc._reports.report import Facts, Listing, Part, SignOff, page
-from geo_mpc._scenario.burn_table import committed_burns
+from geo_mpc._scenario.burn_table import DIRECTION_COLUMNS, TORQUE_COLUMNS, committed_burns
 from geo_mpc._scenario.description import satellite_name, station_text
 from geo_mpc._simulation.flight import Flight
 from geo_mpc._simulation.verdict import Verdict
@@ -26,6 +27,11 @@ _STATE_KEY = (
     "Position and velocity are in GCRF. The vectors are osculating, and inclination is to the true equator. "
     "The drift rate is that of the first and of the last sidereal day."
 )
+_STEERING_KEY = (
+    "The direction is that of the commanded acceleration, and the angle is measured from the thruster's own direction. "
+    "The offset is the point of an arm's line of thrust that is nearest to the centre of mass. Vectors are in RTN."
+)
+_WHEELS_KEY = "Dashed lines are limits. The momentum is along the RTN axes, which turn once a day."
 # The heading, the column of the trajectory, its scale and its decimals.
 _VECTOR_ROWS = (
     ("x (km)", "x_m", 1e-3, 3),
@@ -35,6 +41,9 @@ _VECTOR_ROWS = (
     ("vy (m/s)", "vy_mps", 1, 4),
     ("vz (m/s)", "vz_mps", 1, 4),
     ("Mass (kg)", "mass_kg", 1, 3),
+)
+_MOMENTUM_ROWS = tuple(
+    (f"Momentum {axis} (N m s)", key, 1, 2) for axis, key in zip("RTN", tables.MOMENTUM_COLUMNS, strict=True)
 )
 _ELEMENT_ROWS = (
     ("Longitude (°E)", "longitude_deg", 1, 4),
@@ -56,12 +65,13 @@ def manoeuvre_sheet(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]
     parts += facts.findings(flight, verdict, summary)
     if flight.burns:
         key = f"* This burn was already committed. {_BURN_KEY}" if scenario.burns else _BURN_KEY
-        parts += [("Burns", burn_listing(flight, mark_committed=True)), ("", key)]
+        parts += [("Burns", burn_listing(flight, mark_committed=True)), ("", key), *steering_parts(flight)]
     else:
         parts.append(("Burns", "This plan needs no burns."))
     parts.append(("Approval", SignOff(("Prepared by", "Checked by", "Approved by"))))
     parts.append(("Predicted position", calendar_chart(flight)))
     parts.append(("", _chart_key(flight)))
+    parts += wheel_parts(flight)
     parts.append(
         (
             "Eclipses",
@@ -73,6 +83,7 @@ def manoeuvre_sheet(flight: Flight, verdict: Verdict, summary: Mapping[str, Any]
     parts += [
         ("Initial and predicted final state", _state_listing({"Time (UTC)": ends}, trajectory, _VECTOR_ROWS)),
         ("", _state_listing({}, trajectory, _ELEMENT_ROWS)),
+        *([("", _state_listing({}, trajectory, _MOMENTUM_ROWS))] if scenario.momentum else []),
         ("", _STATE_KEY),
     ]
     if flight.burns:
@@ -118,6 +129,39 @@ def burn_listing(flight: Flight, *, mark_committed: bool = False) -> Listing:
         "Local time": [*map(_clock_text, burns["local_time_h"]), ""],
     }
     return Listing(columns, totals=[-1])
+
+
+def steering_parts(flight: Flight) -> list[Part]:
+    columns = steering_table(flight)
+    return [("Steering", Listing(columns)), ("", _STEERING_KEY)] if columns else []
+
+
+def steering_table(flight: Flight) -> dict[str, Any]:
+    """How each burn is steered, numbered as in burn_listing(). Fixed thrusters that give no torque have no table."""
+    burns = tables.burn_columns(flight)
+    if DIRECTION_COLUMNS[0] not in burns:
+        return {}
+    angles_deg, offsets_m = tables.steering_used(flight)
+    columns: dict[str, Any] = {"No.": _numerals(range(1, len(flight.burns) + 1), 0), "Thruster": burns["thruster"]}
+    for axis, key in zip("RTN", DIRECTION_COLUMNS, strict=True):
+        columns[f"Direction {axis}"] = _numerals(burns[key], 6)
+    columns["Angle (°)"] = _numerals(angles_deg, 3)
+    for k, axis in enumerate("RTN" if offsets_m.any() else ""):
+        offsets_mm = [1e3 * burn.offset_m[k] if burn.offset_m else 0.0 for burn in flight.burns]
+        columns[f"Offset {axis} (mm)"] = _numerals(offsets_mm, 1)
+    for axis, key in zip("RTN", TORQUE_COLUMNS, strict=True):
+        columns[f"Torque {axis} (mN m)"] = _numerals(1e3 * burns[key], 2)
+    return columns
+
+
+def wheel_parts(flight: Flight) -> list[Part]:
+    """The chart of the momentum and the steering, if the satellite has either."""
+    chart = wheels_and_steering(flight)
+    if not chart.panels:
+        return []
+    if not flight.scenario.momentum:
+        return [("Steering by day", chart)]
+    return [("Wheel momentum", chart), ("", _WHEELS_KEY)]
 
 
 def _chart_key(flight: Flight) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from geo_mpc._reports import facts, inputs, ranking, words
 from geo_mpc._reports.charts import figures
-from geo_mpc._reports.manoeuvre_sheet import burn_listing, manoeuvre_sheet
+from geo_mpc._reports.manoeuvre_sheet import burn_listing, manoeuvre_sheet, steering_parts, wheel_parts
 from geo_mpc._reports.report import Facts, Part, page
 from geo_mpc._scenario.description import station_text
 from geo_mpc._scenario.scenario import Scenario
@@ -51,13 +51,13 @@ def _position_key(flight: Flight) -> str:
 
 def thrust_parts(flight: Flight, summary: Mapping[str, Any]) -> list[Part]:
     if not flight.burns:
-        return []
+        return wheel_parts(flight)
     parts: list[Part] = [("Thrust", figures.thrust_and_propellant(flight)), ("", facts.thrusters(flight, summary))]
     if not all(burn.thrust_n for burn in flight.burns):
         parts.append(("", _NO_THRUST))
     if len(flight.burns) <= _MAX_LISTED_BURNS:
-        parts.append(("Burns", burn_listing(flight)))
-    return parts
+        parts += [("Burns", burn_listing(flight)), *steering_parts(flight)]
+    return parts + wheel_parts(flight)
 
 
 def run_page(flight: Flight, verdict: Verdict, summary: Mapping[str, Any], body: Sequence[Part]) -> str:

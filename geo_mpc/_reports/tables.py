@@ -11,6 +11,7 @@ from geo_mpc._physics.state import STATE
 from geo_mpc._reports.track import LONGITUDE
 from geo_mpc._scenario.burn_table import steering_columns
 from geo_mpc._scenario.burns import commanded_directions
+from geo_mpc._scenario.steering import steering_angle_deg
 from geo_mpc._simulation.flight import Flight
 from geo_mpc._simulation.verdict import Verdict
 
@@ -48,6 +49,15 @@ def burn_columns(flight: Flight) -> Columns:
         columns["commanded_start_utc"] = np.array([burn.start_s for burn in flight.commands])
         columns["commanded_duration_s"] = np.array([burn.duration_s for burn in flight.commands])
     return columns
+
+
+def steering_used(flight: Flight) -> tuple[Array, Array]:
+    """Each burn's angle from its thruster's own direction (°), and the offset of its line of thrust (m)."""
+    thrusters = flight.scenario.thrusters
+    axes = {thruster.name: thruster.direction_rtn for thruster in thrusters}
+    own_axes = np.reshape([axes[burn.thruster] for burn in flight.burns], (-1, 3))
+    offsets_m = np.reshape([burn.offset_m or (0.0, 0.0, 0.0) for burn in flight.burns], (-1, 3))
+    return steering_angle_deg(own_axes, commanded_directions(flight.burns, thrusters)), np.hypot.reduce(offsets_m, 1)
 
 
 def trajectory_columns(flight: Flight) -> Columns:

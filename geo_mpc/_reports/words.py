@@ -20,6 +20,7 @@ _UNITS = {
     "_mps": "m/s",
     "_deg": "°",
     "_kg": "kg",
+    "_nms": "N m s",
     "_km": "km",
     "_m2": "m²",
     "_utc": "UTC",
@@ -63,6 +64,8 @@ _HEADINGS = {
     "possible": "Feasible",
     "ratio_to_error_free": "Ratio to error-free",
     "rules_kept": "Rules satisfied",
+    "wheels_kept": "Wheels within limits",
+    "max_momentum_nms": "Peak momentum (N m s)",
     "kept": "Satisfied",
     "bound_kg": "Lower bound (kg)",
     "relocation_kg": "Moves (kg)",
@@ -129,7 +132,9 @@ def needs_attention(summary: Mapping[str, Any]) -> bool:
 def outcome(summary: Mapping[str, Any]) -> str:
     """The verdict in a few words, for a figure or a table."""
     findings = ["stayed in the box" if summary["in_box"] else "LEFT THE BOX"]
-    if not summary["rules_kept"]:
+    if summary.get("wheels_kept") is False:
+        findings.append("SATURATED THE WHEELS")
+    elif not summary["rules_kept"]:
         findings.append("VIOLATED A RULE")
     if summary.get("overspent"):
         findings.append("EXCESSIVE DELTA-V")

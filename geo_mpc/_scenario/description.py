@@ -6,6 +6,7 @@ from typing import Any
 from geo_mpc._core.markup import Numeral, as_given
 from geo_mpc._core.wording import days_text, limit_text, longitude_text, minute_text
 from geo_mpc._physics.forces.model import ForceModel
+from geo_mpc._physics.momentum import Momentum
 from geo_mpc._scenario.calendar import BurnWindow
 from geo_mpc._scenario.errors import Errors, Failure
 from geo_mpc._scenario.operations import Fleet
@@ -13,6 +14,7 @@ from geo_mpc._scenario.sections import Rules, Spacecraft, Station
 from geo_mpc._scenario.thrusters import Thruster
 from geo_mpc._scenario.tuning import Tuning
 
+MOMENTUM_ADVICE = "To use telemetry instead, add --set momentum.initial_nms=[R,T,N]."
 _MAX_LISTED = 8
 # A key that has no phrase here is shown as it appears in the scenario file.
 _PHRASES = {
@@ -28,6 +30,10 @@ _PHRASES = {
     "min_off_s": "off for at least {} s",
     "max_starts_per_day": "starts at most {} a day",
     "start_loss_kg": "loses {} kg at each start",
+    "steering_deg": "steers within {}°",
+    "max_offset_m": "offsets its line by up to {} m",
+    "pressure_centre_m": "centre of pressure at {} m",
+    "torque_nm": "constant torque {} N m",
     "position_m": "position {} m",
     "velocity_mps": "velocity {} m/s",
     "thrust_bias": "thrust bias {}",
@@ -75,6 +81,20 @@ def spacecraft_text(craft: Spacecraft, scenario_name: str) -> str:
         mass += ", with " + " and ".join(f"{tank.propellant_kg:.7g} kg of {tank.name}" for tank in craft.tanks)
     text = f"{mass}; {craft.srp_area_m2:g} m² to the Sun, with a radiation coefficient of {craft.srp_coefficient:g}"
     return f"{satellite_name(craft, scenario_name)}: {text}" if craft.name else text
+
+
+def wheels_text(wheels: Momentum) -> str:
+    if len(set(wheels.max_nms)) == 1:
+        limits = f"within ±{wheels.max_nms[0]:g} N m s on each RTN axis"
+    else:
+        limits = f"within ±{value_text(wheels.max_nms)} N m s in RTN"
+    torques = _phrases(wheels.model_dump(exclude_defaults=True, exclude={"max_nms", "initial_nms"}))
+    return "; ".join([limits, f"{momentum_text(wheels)} at the start", *torques])
+
+
+def momentum_text(wheels: Momentum) -> str:
+    """The initial momentum, in RTN."""
+    return f"[{', '.join(f'{round(each, 2):zg}' for each in wheels.initial_nms)}] N m s"
 
 
 def failures_text(failures: Sequence[Failure]) -> str:

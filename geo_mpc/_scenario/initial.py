@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geo_mpc._core.section import AnyCase, Number, Section, Vector
 from geo_mpc._formats.covariance import require_covariance
-from geo_mpc._formats.orbit import SPENT_KEYS, TANK_PREFIX
+from geo_mpc._formats.orbit import MOMENTUM_KEY, SPENT_KEYS, TANK_PREFIX
 from geo_mpc._physics.frames import frame_name
 from geo_mpc._scenario.proximity import SYNCHRONOUS
 
@@ -41,8 +41,10 @@ def _checked(rows: Matrix) -> Matrix:
 
 
 def _carried_key(key: str) -> str:
-    if key not in SPENT_KEYS and not key.startswith(TANK_PREFIX):
-        raise ValueError(f"{key[:40]!r} is not carried over from a file. Give mass_kg, propellant_kg or tanks.NAME.")
+    if key not in (*SPENT_KEYS, MOMENTUM_KEY) and not key.startswith(TANK_PREFIX):
+        raise ValueError(
+            f"{key[:40]!r} is not carried over from a file. Give mass_kg, propellant_kg, tanks.NAME or momentum."
+        )
     return key
 
 
@@ -83,9 +85,9 @@ class Initial(Section):
     )
     keep: tuple[Annotated[str, AnyCase, AfterValidator(_carried_key)], ...] | None = Field(
         None,
-        description="The keys of `[spacecraft]` that keep the scenario's value, instead of being carried over from an "
-        "orbit file that geo_mpc wrote: `mass_kg`, `propellant_kg`, or `tanks.NAME` for one tank. Setting one with "
-        "`--set` adds it here.",
+        description="The quantities that keep the scenario's value, instead of being carried over from an orbit file "
+        "that geo_mpc wrote: `mass_kg`, `propellant_kg`, `tanks.NAME` for one tank, or `momentum` for the wheels. "
+        "Setting one with `--set` adds it here.",
     )
     covariance: Annotated[Matrix, BeforeValidator(_six_by_six), AfterValidator(_checked)] | None = Field(
         None,

@@ -27,6 +27,10 @@ class Propulsion(Section):
         description="For canted thrusters: the angle by which the in-plane thrust is turned from radial toward east or "
         "west.",
     )
+    steering_deg: NonNegative | None = Field(None, description="The half-angle of each thruster's steering cone.")
+    max_offset_m: NonNegative | None = Field(
+        None, description="For arms: the maximum distance of the line of thrust from the centre of mass."
+    )
     thrust_n: Positive | None = Field(None, description="The full thrust.")
     isp_s: Positive | None = Field(None, description="The specific impulse.")
     throttle: bool | None = Field(None, description="Whether the thrusters can give any thrust up to the full value.")

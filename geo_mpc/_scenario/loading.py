@@ -281,6 +281,9 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
     if found and isinstance(document.get("spacecraft"), dict):
         document["spacecraft"], found = found.merged(document["spacecraft"])
     file = validate(_File, document, label)
+    wheels = file.momentum
+    if found and wheels:
+        wheels, found = found.with_wheels(wheels)
     with naming(label):
         file = _with_known_names(file)
         near_station = near_station and not file.relocation
@@ -305,7 +308,7 @@ def _resolve(source: Source, label: str, near_station: bool = True) -> Scenario:
         relocation=file.relocation,
         fleet=file.fleet,
         tracking=file.tracking,
-        momentum=file.momentum,
+        momentum=wheels,
         calibration=file.calibration,
         _element_set_epoch=found.orbit.epoch if found and found.orbit.element_set else None,
         _source=source,

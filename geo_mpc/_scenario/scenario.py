@@ -138,6 +138,7 @@ def described(scenario: Scenario) -> dict[str, str]:
         "Mission": f"{days_text(scenario.mission.days)} from {minute_text(str(scenario.epoch))} UTC",
         "Station": description.station_text(scenario.station),
         "Spacecraft": description.spacecraft_text(scenario.spacecraft, scenario.name),
+        **({"Wheels": description.wheels_text(scenario.momentum)} if scenario.momentum else {}),
         "Rules": description.rules_text(scenario.rules),
         "Failures": description.failures_text(scenario.failures),
         "Errors, one sigma": description.errors_text(scenario.errors),

@@ -13,20 +13,23 @@ from geo_mpc._core.bundled import user_path
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
 from geo_mpc._formats.element_set import FIT_DAYS
-from geo_mpc._formats.orbit import SPENT_KEYS, TANK_PREFIX, Orbit, tank_key
+from geo_mpc._formats.orbit import MOMENTUM_KEY, SPENT_KEYS, TANK_PREFIX, Orbit, tank_key
 from geo_mpc._formats.reading import read_orbit
 from geo_mpc._physics.forces.model import ForceModel
 from geo_mpc._physics.frames import to_gcrf
+from geo_mpc._physics.momentum import Momentum
 from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.station import centred_state, state_with_elements
 from geo_mpc._physics.time import LAST_YEAR, Epoch
+from geo_mpc._scenario.description import MOMENTUM_ADVICE, momentum_text
 from geo_mpc._scenario.initial import Initial
 from geo_mpc._scenario.proximity import require_near_station
 from geo_mpc._scenario.sections import Mission, Spacecraft, Station
-from geo_mpc._scenario.validation import naming
+from geo_mpc._scenario.validation import naming, validate
 
 _SAME_VALUE = 1e-3  # A smaller relative difference is far below any calibration.
 _SAME_KG = 1e-5  # geo_mpc's own files give masses to six decimals.
+_SAME_NMS = 1e-3  # Our files give four decimals.
 _PROPERTY_WORDS = {
     "mass_kg": "a mass of {:.6g} kg",
     "propellant_kg": "{:.6g} kg of propellant",
@@ -67,6 +70,21 @@ class FoundOrbit:
             note += f" It does not say how much {' or '.join(unknown)} is left, so the scenario's amount is used."
         return table, replace(self, orbit=replace(self.orbit, notes=(*self.orbit.notes, note)))
 
+    def with_wheels(self, wheels: Momentum) -> tuple[Momentum, "FoundOrbit"]:
+        """The wheels with the momentum that an earlier run left, and the orbit with a note on where it came from."""
+        carried_nms = self.orbit.momentum_at(self.start)
+        is_same = carried_nms is not None and abs(carried_nms - wheels.initial_nms).max() < _SAME_NMS
+        if is_same or MOMENTUM_KEY in self.keep:
+            return wheels, self
+        if carried_nms is None:
+            stated = momentum_text(wheels)
+            note = f"it does not give the wheels' momentum at the start, so the scenario's {stated} is used."
+        else:
+            wheels = validate(Momentum, wheels.model_dump() | {"initial_nms": carried_nms.tolist()}, self.path)
+            note = f"the wheels start with its predicted momentum of {momentum_text(wheels)}."
+        note += f" {MOMENTUM_ADVICE}"
+        return wheels, replace(self, orbit=replace(self.orbit, notes=(*self.orbit.notes, note)))
+
     def _carried_tanks(self, stated: dict[str, Any]) -> dict[str, float]:
         """The propellant that an earlier run left in each named tank, where it differs from the scenario's."""
         left_kg = self.orbit.properties_at(self.start)
@@ -88,7 +106,7 @@ class FoundOrbit:
             return {}  # The validation of the whole file reports this error.
         if "tanks" in stated:
             left_kg.pop("propellant_kg", None)
-        if "propellant_kg" not in left_kg and len(stated_kg) == len(SPENT_KEYS) and not self.keep:
+        if "propellant_kg" not in left_kg and len(stated_kg) == len(SPENT_KEYS) and set(self.keep) <= {MOMENTUM_KEY}:
             # The earlier run did not track its propellant, but the mass that it lost must have been propellant.
             used_kg = max(stated_kg["mass_kg"] - left_kg["mass_kg"], 0.0)
             if used_kg > stated_kg["propellant_kg"]:
@@ -116,7 +134,7 @@ def _tanks(craft: Any) -> list[tuple[str, dict[str, Any]]]:
 
 
 def keeping_set_amounts(document: dict[str, Any], set_keys: Iterable[str]) -> dict[str, Any]:
-    """The document, with any mass or propellant that was just set listed in initial.keep."""
+    """The document, with any mass, propellant or momentum that was just set listed in initial.keep."""
     initial = document.get("initial")
     if not (isinstance(initial, dict) and "file" in initial and isinstance(initial.get("keep", []), list)):
         return document
@@ -126,6 +144,10 @@ def keeping_set_amounts(document: dict[str, Any], set_keys: Iterable[str]) -> di
         setting = {"spacecraft", "spacecraft.tanks", *tables, *(f"{table}.propellant_kg" for table in tables)}
         if setting & set(set_keys):
             kept.append(tank_key(name))
+    if any(key.startswith("momentum.initial_nms") for key in set_keys) or (
+        "momentum" in set_keys and isinstance(wheels := document.get("momentum"), dict) and "initial_nms" in wheels
+    ):
+        kept.append(MOMENTUM_KEY)
     return document | {"initial": initial | {"keep": initial.get("keep", []) + kept}}
 
 

@@ -30,7 +30,7 @@ def direction_and_offset(thruster: Thruster, aims: Array) -> tuple[Array, Array]
     angles_rad = np.linalg.norm(tilts_rad, axis=1, keepdims=True)
     directions = np.cos(angles_rad) * axis + np.sinc(angles_rad / np.pi) * (tilts_rad @ across)
     offsets_m = (thruster.max_offset_m or 0.0) * aims[:, OFFSET] @ across
-    return directions, np.vecdot(_rotations(axis, directions), offsets_m[:, None])
+    return directions, np.vecdot(steering_rotations(axis, directions), offsets_m[:, None])
 
 
 def wrench_maps(axes: Array, directions: Array, levers_m: Array) -> Array:
@@ -39,7 +39,7 @@ def wrench_maps(axes: Array, directions: Array, levers_m: Array) -> Array:
     A thrust vector is the force that the thruster really gives when it is not steered, so it holds the errors of gain
     and pointing. It turns with the thruster. The torque is  lever × force.
     """
-    rotations = _rotations(axes, directions)
+    rotations = steering_rotations(axes, directions)
     return np.concatenate([rotations, _cross_matrices(levers_m) @ rotations], axis=1)
 
 
@@ -101,7 +101,7 @@ def _across(axis: Array) -> Array:
     return np.array([first, np.cross(axis, first)])
 
 
-def _rotations(axes: Array, directions: Array) -> Array:
+def steering_rotations(axes: Array, directions: Array) -> Array:
     """The smallest rotation that takes each axis to its direction, by Rodrigues' formula."""
     K = _cross_matrices(np.cross(axes, directions))
     rotations = np.eye(3) + K + K @ K / np.maximum(1 + np.vecdot(axes, directions), 1e-9)[:, None, None]

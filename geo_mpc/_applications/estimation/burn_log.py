@@ -23,16 +23,17 @@ from geo_mpc._physics.state import STATE
 from geo_mpc._physics.time import Epoch
 from geo_mpc._physics.trajectory import Trajectory
 from geo_mpc._scenario.burn_table import BurnSource, committed_burns, part_within, read_burns, seconds_after
-from geo_mpc._scenario.burns import Burn, in_order, thrust_spans
+from geo_mpc._scenario.burns import Burn, in_order, steered, thrust_spans
 from geo_mpc._scenario.scenario import Scenario, initial_state
 from geo_mpc._scenario.tanks import burn_propellant_kg, start_loss_spans
+from geo_mpc._scenario.thrusters import Thruster
 
 MAX_BURNS = 1000
 _MANOEUVRE_WEIGHT = 4  # A manoeuvre that names no thruster has four parameters, so it counts as four burns.
 _DELTA_V_COLUMNS = ("delta_v_r_mps", "delta_v_t_mps", "delta_v_n_mps")
 _HEAD_CHARACTERS = 10_000
 _MAX_DELTA_V_MPS = 300.0  # More would leave the propagator's range of eccentricity.
-_SAME_DIRECTION = math.cos(math.radians(0.1))
+_SAME_DIRECTION_DEG = 0.1
 _SAME_THRUST = 0.2  # A logged thrust within this fraction of a thruster's own is a command for its full thrust.
 
 
@@ -185,17 +186,34 @@ def _attributed(manoeuvres: Sequence[Manoeuvre], scenario: Scenario) -> tuple[li
             continue
         thrust_n = mean_mass_kg * delta_v_mps / manoeuvre.duration_s if manoeuvre.duration_s else math.inf
         matching = [
-            thruster.name
+            thruster
             for thruster in scenario.thrusters
             if manoeuvre.frame.upper() in ("RTN", "RSW", "QSW")
-            and manoeuvre.delta_v_mps @ thruster.direction_rtn > _SAME_DIRECTION * delta_v_mps
+            and can_point_along(thruster, manoeuvre.delta_v_mps, _SAME_DIRECTION_DEG)
             and (0.0 if thruster.throttle else 1 - _SAME_THRUST) < thrust_n / thruster.thrust_n < 1 + _SAME_THRUST
         ]
         if len(matching) == 1:
-            burns.append(Burn(matching[0], manoeuvre.ignition - scenario.epoch, manoeuvre.duration_s, thrust_n))
+            burn = Burn(matching[0].name, manoeuvre.ignition - scenario.epoch, manoeuvre.duration_s, thrust_n)
+            burns.append(_steered_as(burn, matching[0], manoeuvre))
         else:
             others.append(manoeuvre)
     return in_order(burns), others
+
+
+def can_point_along(thruster: Thruster, vector_rtn: Array, tolerance_deg: float) -> bool:
+    """Whether a vector lies within the thruster's cone, widened by the tolerance."""
+    min_cosine = math.cos(math.radians(thruster.steering_deg + tolerance_deg))
+    return bool(vector_rtn @ thruster.direction_rtn > min_cosine * np.linalg.norm(vector_rtn))
+
+
+def _steered_as(burn: Burn, thruster: Thruster, manoeuvre: Manoeuvre) -> Burn:
+    """The burn with the manoeuvre's direction and, for an arm, the offset that gives the manoeuvre's torque."""
+    direction = manoeuvre.delta_v_mps / np.linalg.norm(manoeuvre.delta_v_mps)
+    if thruster.steering_deg:
+        burn = replace(burn, direction_rtn=tuple(direction))
+    if thruster.max_offset_m and manoeuvre.torque_nm is not None:
+        burn = replace(burn, offset_m=tuple(np.cross(direction, manoeuvre.torque_nm) / burn.thrust_n))
+    return steered(burn, thruster)
 
 
 def _spans(manoeuvre: Manoeuvre, scenario: Scenario, first: Epoch, mass_kg: float) -> Array:

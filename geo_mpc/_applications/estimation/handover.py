@@ -12,13 +12,14 @@ from geo_mpc._applications.estimation.estimate import Estimate
 from geo_mpc._applications.estimation.measurements import BIAS_KINDS, POSITION, VELOCITY
 from geo_mpc._applications.estimation.parameters import EMPIRICAL_KINDS
 from geo_mpc._applications.estimation.verdict import Verdict
+from geo_mpc._applications.estimation.wheels import with_final_momentum
 from geo_mpc._core.arrays import Array
 from geo_mpc._core.constants import DAY_S
 from geo_mpc._core.errors import InputError
 from geo_mpc._core.wording import count, longitude_text
 from geo_mpc._physics.state import STATE
 from geo_mpc._physics.station import station_offsets
-from geo_mpc._scenario.burn_table import part_within
+from geo_mpc._scenario.burn_table import committed_table, part_within
 from geo_mpc._scenario.calibration import POINTING_KINDS, Key
 from geo_mpc._scenario.loading import adjusted
 from geo_mpc._scenario.proximity import require_near_station
@@ -50,7 +51,11 @@ def next_scenario(scenario: Scenario, estimate: Estimate, verdict: Verdict) -> t
         changes |= _calibrated(scenario, estimate, verdict)
     following = adjusted(scenario, changes | {"burns": None})
     following = adjusted(following, {"burns": list(_recent_burns(following, estimate, verdict))})
-    return following, list(_notes(scenario, following, estimate))
+    notes = list(_notes(scenario, following, estimate))
+    if scenario.momentum:
+        following, note = with_final_momentum(scenario, following, estimate, verdict)
+        notes.append(note)
+    return following, notes
 
 
 def _calibrated(scenario: Scenario, estimate: Estimate, verdict: Verdict) -> dict[str, Any]:
@@ -166,9 +171,8 @@ def _recent_burns(following: Scenario, estimate: Estimate, verdict: Verdict) -> 
             if status := verdict.thrusters.get(burn.thruster):
                 available_n = thruster.thrust_n * known_fraction(following, thruster.name, 0.0)
                 thrust_n = min(thrust_n * status.factor, available_n) if thruster.throttle else available_n
-            start = estimate.measurements.epoch.shifted(burn.start_s)
             if thrust_n > 0:
-                yield {"thruster": burn.thruster, "start": start, "duration_s": burn.duration_s, "thrust_n": thrust_n}
+                yield committed_table(burn, estimate.measurements.epoch) | {"thrust_n": thrust_n}
 
 
 def _notes(scenario: Scenario, following: Scenario, estimate: Estimate) -> Iterator[str]:

@@ -17,6 +17,7 @@ from geo_mpc._scenario.burns import FORCE_AND_FLOW
 from geo_mpc._scenario.calibration import POINTING_KINDS, Key
 from geo_mpc._scenario.errors import execution_errors
 from geo_mpc._scenario.scenario import Scenario, initial_state
+from geo_mpc._scenario.steering import steering_rotations
 from geo_mpc._scenario.thrusters import Thruster, transverse_axes
 from geo_mpc._scenario.tracking import TrackingStation
 
@@ -80,7 +81,12 @@ def base_parameters(scenario: Scenario, measurements: Measurements, log: BurnLog
 
 def pointing_parameters(thruster: Thruster, spans: Array, sigma_rad: float) -> list[Parameter]:
     """The two small angles by which the thrust of these spans is tilted."""
-    pairs = zip(POINTING_KINDS, transverse_axes(thruster.direction_rtn), strict=True)
+    axes = transverse_axes(thruster.direction_rtn)
+    if thruster.steering_deg:
+        # The misalignment turns with the thruster, so each span has its own two axes.
+        directions = spans[:, FORCE] / np.linalg.norm(spans[:, FORCE], axis=1, keepdims=True)
+        axes = np.vecdot(steering_rotations(np.array(thruster.direction_rtn), directions), axes[:, None, None])
+    pairs = zip(POINTING_KINDS, axes, strict=True)
     return [Parameter(kind, thruster.name, 0.0, sigma_rad, _along(spans, axis)) for kind, axis in pairs]
 
 
@@ -147,7 +153,8 @@ def _station_parameters(
 
 
 def _along(spans: Array, axis: Array) -> Array:
-    """Spans with the same size of force along another axis, and with no mass flow."""
+    """Spans with the same size of force along another axis (or one for each span), and with no mass flow."""
     turned = spans.copy()
-    turned[:, FORCE_AND_FLOW] = np.outer(np.linalg.norm(spans[:, FORCE], axis=1), [*axis, 0.0])
+    turned[:, FORCE_AND_FLOW] = 0.0
+    turned[:, FORCE] = np.linalg.norm(spans[:, FORCE], axis=1, keepdims=True) * axis
     return turned

@@ -1,11 +1,11 @@
 """Stepwise selection of the hypotheses that the residuals support, with outliers rejected at each step."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geo_mpc._applications.estimation.batch import Batch, Linearisation
+from geo_mpc._applications.estimation.burn_log import can_point_along
 from geo_mpc._applications.estimation.noise import inliers, suspect_outliers, white_weights
 from geo_mpc._applications.estimation.omissions import IMPULSE_S, Hypothesis, Residuals, burn_parameters
 from geo_mpc._applications.estimation.parameters import priors
@@ -17,7 +17,7 @@ _MAX_HYPOTHESES = 30  # This bounds the time that hopeless data can take.
 _MIN_POINTS_PER_HYPOTHESIS = 12  # An impulse has four parameters, and leaves twice as many points to check them.
 _MIN_LIMIT = 3  # Even sparse data may show a bias and a burn.
 _MAX_REVIEWS = 3
-_ALONG_THRUSTER = math.cos(math.radians(30))  # While other burns are still unknown, a direction can be this far off.
+_ALONG_THRUSTER_DEG = 30.0  # While other burns are still unknown, a direction can be this far off.
 _SAME_DURATION_S = 30.0  # This moves a measurement within an electric burn by about half a metre.
 _MIN_IMPROVEMENT = 2.0  # Twice the log of the likelihood ratio by which one hypothesis must beat another to replace it.
 
@@ -124,7 +124,7 @@ def _with_durations(batch: Batch, model: Model) -> Model:
         columns = slice(first, first + len(hypothesis.parameters))
         delta_v_mps = model.fitted.values[columns][1:]
         size_mps = float(np.linalg.norm(delta_v_mps))
-        along = [t for t in batch.arc.scenario.thrusters if delta_v_mps @ t.direction_rtn > _ALONG_THRUSTER * size_mps]
+        along = [t for t in batch.arc.scenario.thrusters if can_point_along(t, delta_v_mps, _ALONG_THRUSTER_DEG)]
         duration_s = max(mass_kg * size_mps / max((thruster.thrust_n for thruster in along), default=np.inf), IMPULSE_S)
         old = hypothesis.parameters[1]
         assert old.spans is not None

@@ -21,6 +21,9 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.windows import open_spans
 from geo_mpc._simulation.closed_loop import Progress, fly_open_loop
 from geo_mpc._simulation.excursions import find_excursions
+from geo_mpc._simulation.flight import Flight
+from geo_mpc._simulation.integrals import integral_violations
+from geo_mpc.problem._constraints import WHEEL_RULE
 from geo_mpc.problem._initial_condition import InitialCondition
 
 MAX_COAST_DAYS = 180.0
@@ -81,7 +84,7 @@ def longest_coast(
     base = adjusted(scenario, {"mission.days": max_days, "errors": None, "fleet": None})
     window = None if window_days is None else _checked(window_days, max_days)
     drift = propagate(base)
-    drift_exit_day = _exit_day(drift) if drift._verdict.excursions else max_days
+    drift_exit_day = min(_first_loss_day(drift._flight), max_days)
     window = window or _default_window(base, min(drift_exit_day, max_days - _HALF_WINDOW_DAYS))
     ends = [day for day in (*np.arange(1, max_days / _STEP_DAYS) * _STEP_DAYS, max_days) if day > drift_exit_day]
     # The long-horizon problem is quick to solve, and no real plan lasts much longer, so the search starts from it.
@@ -110,8 +113,11 @@ def _checked(window: Any, max_days: float) -> Window:
     return first, number("the window's last day", last, first + 0.01, min(first + MAX_WINDOW_DAYS, max_days))
 
 
-def _exit_day(run: Run) -> float:
-    return run._verdict.excursions[0].start_s / DAY_S
+def _first_loss_day(flight: Flight) -> float:
+    """When the satellite leaves the box or its wheels saturate, since either ends a coast; or else infinity."""
+    exits_s = [excursion.start_s for excursion in find_excursions(flight)]
+    saturations_s = [violation.time_s for violation in integral_violations(flight) if violation.rule == WHEEL_RULE]
+    return min([*exits_s, *saturations_s], default=math.inf) / DAY_S
 
 
 def _default_window(scenario: Scenario, exit_day: float) -> Window:
@@ -184,8 +190,8 @@ def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: floa
     past = [burn for burn in committed_burns(base) if burn.end_s <= 0]
     table = [committed_table(burn, base.epoch) for burn in (*past, *burns)]
     flight = propagate(adjusted(base, {"mission.days": float(end_day), "burns": table}))._flight
-    beyond = find_excursions(fly_open_loop(base, flight.burns, base.duration_s))
-    exit_day = beyond[0].start_s / DAY_S if beyond else None
+    loss_day = _first_loss_day(fly_open_loop(base, flight.burns, base.duration_s))
+    exit_day = loss_day if math.isfinite(loss_day) else None
     keys = {"window_days": list(window), "free_drift_days": drift_exit_day, "exit_day": exit_day}
     run = Run(flight, {"kind": "coast", "method": "mpc"} | keys)
     span = f"days {window[0]:g} to {window[1]:g}"
@@ -196,7 +202,7 @@ def _result(base: Scenario, burns: Sequence[Burn], window: Window, end_day: floa
     else:
         words = (
             f"Burns in {span} keep the satellite in the box until day {end_day:g}; "
-            f"free drift leaves it on day {drift_exit_day:.1f}."
+            f"free drift leaves it{', or saturates the wheels,' if base.momentum else ''} on day {drift_exit_day:.1f}."
         )
     run.summary["verdict"] = f"{words} {run.summary['verdict']}"
     return run

@@ -50,7 +50,16 @@ def move_page(run: Run, trade: Table) -> str:
 def fleet_page(scenario: Scenario, summary: Table, runs: Mapping[str, Run], separations: Table, links: Links) -> str:
     members = summary["satellites"]
     summaries = [run.summary for run in runs.values()]
-    keys = ("delta_v_mps", "propellant_kg", "burns", "in_box", "rules_kept", "mission_estimate_kg", "risk_met")
+    keys = (
+        "delta_v_mps",
+        "propellant_kg",
+        "burns",
+        "in_box",
+        "rules_kept",
+        "wheels_kept",
+        "mission_estimate_kg",
+        "risk_met",
+    )
     satellites = {
         "Satellite": [links.to_run(name, member["folder"]) for name, member in members.items()],
         "Mass (kg)": as_given(run.scenario.spacecraft.mass_kg for run in runs.values()),

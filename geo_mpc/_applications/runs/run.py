@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geo_mpc._core.bundled import user_path
+from geo_mpc._core.errors import InputError
 from geo_mpc._reports import tables
 from geo_mpc._reports.cards import run_card
 from geo_mpc._reports.charts import figures
@@ -107,9 +108,10 @@ class Run:
         -------
         pandas.DataFrame
             `thruster`, `start_utc`, `stop_utc` and `duration_s`; `thrust_n` and `commanded_thrust_n`; `propellant_kg`;
-            `delta_v_mps`, and its parts `delta_v_r_mps`, `delta_v_t_mps` and `delta_v_n_mps` along the thruster's
-            stated direction; and at the burn's middle, the satellite's `right_ascension_deg` in GCRF and its mean
-            solar `local_time_h`.
+            `delta_v_mps`, and its parts `delta_v_r_mps`, `delta_v_t_mps` and `delta_v_n_mps` along the burn's
+            commanded direction; and at the burn's middle, the satellite's `right_ascension_deg` in GCRF and its mean
+            solar `local_time_h`. If any thruster is steerable or gives torque, there are also `direction_r`,
+            `direction_t`, `direction_n`, `torque_r_nm`, `torque_t_nm` and `torque_n_nm`.
 
         Examples
         --------
@@ -132,7 +134,8 @@ class Run:
             `time_utc`; the GCRF `x_m`, `y_m`, `z_m`, `vx_mps`, `vy_mps` and `vz_mps`; `mass_kg`; the geocentric
             `longitude_deg` and `latitude_deg`, and `longitude_offset_deg` from the slot; the osculating vectors
             `eccentricity_x`, `eccentricity_y`, `inclination_x_deg` and `inclination_y_deg`; `mean_longitude_deg`; and
-            `drift_rate_deg_per_day`, eastward, over the sidereal day about each row.
+            `drift_rate_deg_per_day`, eastward, over the sidereal day about each row. With wheels, there are also
+            `momentum_r_nms`, `momentum_t_nms` and `momentum_n_nms`.
 
         Examples
         --------
@@ -365,6 +368,37 @@ class Run:
         >>> figure = run.plot_firing_map(days=(0, 1))
         """
         return self._figure(figures.firing_map(self._flight, days))
+
+    def plot_wheels(self, *, days: Days = None) -> "Figure":
+        """Plot the wheels' momentum on each RTN axis, and the steering of each burn, against their limits.
+
+        Over more than 60 days, the range of the momentum in each day is drawn.
+
+        Parameters
+        ----------
+        days : (float, float), optional
+            The first and last day to show, counted from the start. The default is the whole run.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        InputError
+            If the scenario has neither wheels nor a steerable thruster.
+
+        Examples
+        --------
+        >>> import geo_mpc
+        >>> burn = geo_mpc.Burn("North", start_s=3600, duration_s=900, thrust_n=0.28, offset_m=(0, 0.03, 0))
+        >>> run = geo_mpc.propagate(geo_mpc.load_scenario("arms"), days=2, burns=[burn])
+        >>> figure = run.plot_wheels()
+        """
+        chart = figures.wheels_and_steering(self._flight, days)
+        if not chart.panels:
+            raise InputError("there are no wheels and no steering to plot. Add [momentum], or a steering_deg.")
+        return self._figure(chart)
 
     def plot_delta_v(self) -> "Figure":
         """Plot the delta-v of each thruster, in m/s: in all, and against time.

@@ -1,6 +1,7 @@
 """The steady-state yearly cost as keys of a summary: the cost of a year that ends in the orbit in which it began."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.tanks import with_start_losses_in_isp
 from geo_mpc._simulation.flight import Flight
 from geo_mpc.problem._costs import propellant_weights
-from geo_mpc.problem._initial_condition import InitialCondition
 
 # A shorter run has too few burns to measure its excess cost reliably, so its excess is attributed to this duration.
 _MIN_SAMPLE_S = 14 * DAY_S
@@ -81,7 +81,7 @@ def _yearly_excess_mps(flight: Flight, year_mps: float, weights: Array) -> Array
     if from_s > flight.duration_s - DAY_S:
         return np.zeros(len(weights))
     first = int(np.searchsorted(times_s, from_s))
-    start = InitialCondition(float(times_s[first]), flight.offsets[first], float(flight.trajectory.mass_kg[first]))
+    start = replace(flight.condition(first), committed=())
     relaxed_mps = matched_transfer(scenario, start, flight.duration_s, flight.offsets[-1]).by_thruster_mps
 
     # Scale the excess to a year in proportion to time or to propellant, whichever gives the smaller factor.

@@ -24,6 +24,7 @@ _SPREAD = (
     "max_longitude_offset_deg",
     "max_latitude_deg",
     "hours_outside_box",
+    "max_momentum_nms",
 )
 _PERCENTILES = {"min": 0, "p5": 5, "p50": 50, "p95": 95, "max": 100}
 _CONFIDENCE = 0.95
@@ -63,6 +64,10 @@ def went_well(study: pd.DataFrame) -> pd.Series:
 
 def overspent(study: pd.DataFrame) -> pd.Series:
     return _optional(study, "overspent").eq(True)
+
+
+def saturated(study: pd.DataFrame) -> pd.Series:
+    return _optional(study, "wheels_kept").eq(False)
 
 
 def risk_not_met(study: pd.DataFrame) -> pd.Series:
@@ -226,6 +231,8 @@ def summary(study: pd.DataFrame) -> dict[str, Any]:
         "notes": list(study.attrs["notes"]),
         **study.attrs["orbit"],
     }
+    if "wheels_kept" in study:
+        result["runs_wheels_kept"] = int(study["wheels_kept"].eq(True).sum())
     if study.attrs["kind"] == "montecarlo":
         result |= {"seed": study.attrs["seed"], **statistics(study)}
     return result
@@ -290,9 +297,13 @@ def _of_keeping(study: pd.DataFrame) -> list[str]:
     if kept(study).all():
         until = " until then" if will_lose_box(study).any() else ""
         sentences.append(f"{words.all_runs(len(study))} stayed inside the box and satisfied all flight rules{until}.")
+    if _optional(study, "wheels_kept").eq(True).all():
+        peak_nms = study["max_momentum_nms"].max()
+        sentences.append(f"The wheels stayed within their limits, with a peak of {peak_nms:.3g} N m s.")
     for rows, what in (
         (done & ~study["in_box"], "left the box"),
-        (done & ~study["rules_kept"], "violated a rule"),
+        (saturated(study), "saturated the wheels"),
+        (done & ~study["rules_kept"] & ~saturated(study), "violated a rule"),
         (overspent(study), "spent far more than the planner expected"),
         (has_failed_plans(study), "flew a plan that had failed its check"),
         (_own_risk_not_met(study), "did not meet the stated risk"),

@@ -80,7 +80,7 @@ def _run_columns(study: pd.DataFrame) -> dict[str, list[Any]]:
         table = table.assign(
             **{f"mission_estimate_{unit}": findings.mission_costs(study, unit) for unit in ("kg", "mps")}
         )
-    columns = findings.columns(table, [*study.attrs["varied"], *keys, "in_box"])
+    columns = findings.columns(table, [*study.attrs["varied"], *keys, "in_box", "wheels_kept"])
     for key in study.attrs["varied"]:
         columns[key] = ["free" if cell == float("inf") else cell for cell in columns[key]]
     if study.attrs["kind"] != "montecarlo" and "exit_probability" in study:

@@ -4,8 +4,16 @@ import re
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from geo_mpc._formats.ccsds.block import Block
-from geo_mpc._formats.ccsds.opm import AXES, frame_and_time_system, stated_covariance
+from geo_mpc._formats.ccsds.opm import (
+    AXES,
+    MOMENTUM_COMMENT,
+    commented_vectors,
+    frame_and_time_system,
+    stated_covariance,
+)
 from geo_mpc._formats.ccsds.syntax import Message
 from geo_mpc._formats.ephemeris import Ephemeris, StatedCovariance
 from geo_mpc._formats.orbit import TANK_NAME, tank_key
@@ -50,7 +58,10 @@ def _segments(blocks: list[Block], ours: bool) -> list[Segment]:
     for name, first, last in (comment.groups() for comment in metadata.comments_like(_TANK_COMMENT) if ours):
         amounts_kg[tank_key(name)] = (float(first), float(last))
     if len(parts) == 1:
-        parts = [replace(parts[0], end_amounts_kg=amounts_kg)]
+        # The data begin with a comment on the wheels for each state. If some are lost, the rest cannot be dated.
+        momenta_nms = np.vstack([commented_vectors(block, MOMENTUM_COMMENT) for block in blocks])
+        is_dated = ours and len(momenta_nms) == len(parts[0].times_us)
+        parts = [replace(parts[0], end_amounts_kg=amounts_kg, momenta_nms=momenta_nms if is_dated else None)]
     start = metadata.optional_epoch("USEABLE_START_TIME", system)
     stop = metadata.optional_epoch("USEABLE_STOP_TIME", system)
     return usable_parts(parts, start, stop)

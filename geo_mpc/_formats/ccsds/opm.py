@@ -34,6 +34,9 @@ _LONGEST_BURN_S = 1e9
 _PROPELLANT_COMMENT = re.compile(r"PROPELLANT (\d{1,7}\.\d+) KG")
 _TANK_COMMENT = re.compile(rf"TANK ({TANK_NAME}) (\d{{1,7}}\.\d+) KG")
 _FEED_COMMENT = re.compile(rf"FED BY TANK ({TANK_NAME})")
+_VECTOR = " ".join([r"(-?\d{1,9}\.\d+)"] * 3)
+MOMENTUM_COMMENT = re.compile(rf"WHEEL MOMENTUM IN RTN {_VECTOR} N\*M\*S")
+_TORQUE_COMMENT = re.compile(rf"TORQUE IN RTN {_VECTOR} N\*M")
 
 
 def opm_orbit(opm: Block) -> Orbit:
@@ -60,11 +63,14 @@ def opm_orbit(opm: Block) -> Orbit:
         tanks = [""] * len(blocks)
         if any(key.startswith(TANK_PREFIX) for key in properties):
             notes += ("some manoeuvres lack their FED BY TANK comment, so none is taken from a named tank.",)
-    for block, tank in zip(blocks, tanks, strict=True):
+    torques_nm: list[Array | None] = [*commented_vectors(opm, _TORQUE_COMMENT)]
+    if len(torques_nm) != len(blocks):
+        torques_nm = [None] * len(blocks)
+    for block, tank, torque_nm in zip(blocks, tanks, torques_nm, strict=True):
         ignition = None
         try:
             ignition = block.epoch("MAN_EPOCH_IGNITION", system)
-            manoeuvres.append(replace(_manoeuvre(block, ignition), tank=tank))
+            manoeuvres.append(replace(_manoeuvre(block, ignition), tank=tank, torque_nm=torque_nm))
         except InputError as error:
             unread.append(UnreadManoeuvre(ignition, str(error)))
     return Orbit(
@@ -72,11 +78,17 @@ def opm_orbit(opm: Block) -> Orbit:
         state,
         properties=properties,
         ours=is_ours(opm),
+        momentum_nms=next(iter(commented_vectors(opm, MOMENTUM_COMMENT)), None) if is_ours(opm) else None,
         covariance=covariance,
         manoeuvres=tuple(manoeuvres),
         unread_manoeuvres=tuple(unread),
         notes=notes,
     )
+
+
+def commented_vectors(block: Block, pattern: re.Pattern[str]) -> Array:
+    """A row for each comment of this form."""
+    return np.array([comment.groups() for comment in block.comments_like(pattern)], dtype=float).reshape(-1, 3)
 
 
 def is_ours(header: Block) -> bool:

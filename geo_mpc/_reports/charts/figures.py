@@ -1,7 +1,7 @@
 """The charts of one run."""
 
-from geo_mpc._reports import words
-from geo_mpc._reports.charts import cost, firing, position
+from geo_mpc._reports import tables, words
+from geo_mpc._reports.charts import cost, firing, position, wheels
 from geo_mpc._reports.charts.chart import Axis, Chart, Panel
 from geo_mpc._reports.track import LATITUDE, LONGITUDE, Span, shown_days
 from geo_mpc._simulation.flight import Flight
@@ -89,6 +89,31 @@ def firing_map(flight: Flight, days: Span | None = None) -> Chart:
     panel = chart.panel(key_in, 3.45)
     firing.draw_firing_map(panel, flight, span)
     set_days(flight, span, panel)
+    return chart
+
+
+def wheels_and_steering(flight: Flight, days: Span | None = None) -> Chart:
+    """It has no panel if the satellite has neither wheels nor a steerable thruster."""
+    chart = Chart(0.0, "The wheels' momentum and the steering of each burn, by day")
+    span = shown_days(flight, days)
+    thrusters = flight.scenario.thrusters
+    top_in = 0.3
+    for axis in range(3) if flight.scenario.momentum else ():
+        wheels.draw_momentum(chart.panel(top_in, 1.1), flight, axis, span)
+        top_in += 1.25 if axis < 2 else 1.5
+    angles_deg, offsets_m = tables.steering_used(flight)
+    keyed = True
+    for values, limits, label in (
+        (angles_deg, [thruster.steering_deg for thruster in thrusters], "Steering angle\n(°)"),
+        (100 * offsets_m, [100 * (thruster.max_offset_m or 0.0) for thruster in thrusters], "Line offset\n(cm)"),
+    ):
+        if any(limits) or values.any():
+            wheels.draw_steering(chart.panel(top_in, 1.1), flight, span, values, limits, label, keyed)
+            keyed = False
+            top_in += 1.25
+    if chart.panels:
+        chart.height_in = chart.panels[-1].top_in + 1.65
+        set_days(flight, span, *chart.panels)
     return chart
 
 

@@ -55,15 +55,12 @@ def draw_angle(panel: Panel, flight: Flight, axis: int, span: Span, *, envelope:
         edges = np.append(values - dispersion, values + dispersion)
         scaled = np.append(scaled, edges.clip(-_MAX_ENVELOPE * limit, _MAX_ENVELOPE * limit))
     longitude_at = flight.scenario.station.longitude_at if axis == LONGITUDE else "every_instant"
-    if len(days) > 1 and span[1] - span[0] > EVERY_SWING_DAYS:
-        _draw_ranges(panel, days, values, limit, days_per_bin(span), keyed=axis == LONGITUDE)
-    elif longitude_at == "nodes":
+    if longitude_at == "nodes" and not _is_binned(days, span):
         outside = abs(values) > limit
         panel.add(Points(days[~outside], values[~outside], colour(0), "dot"))
         panel.add(Points(days[outside], values[outside], BAD, "dot"))
     else:
-        panel.add(Line(days, values, colour(0)))
-        panel.add(Line(days, np.where(abs(values) > limit, values, np.nan), BAD, 1.2, dots=True))
+        draw_limited(panel, days, values, limit, span, keyed=axis == LONGITUDE)
     if np.isfinite(limit) and first_day <= span[1]:
         panel.add(*(limit_line([max(first_day, span[0]), span[1]], [side, side]) for side in (-limit, limit)))
     if axis == LATITUDE:
@@ -71,6 +68,19 @@ def draw_angle(panel: Panel, flight: Flight, axis: int, span: Span, *, envelope:
     else:
         name = f"Longitude offset (°)\n{words.JUDGED_AT[longitude_at]}".strip()
     panel.y = Axis(padded_range(scaled, limit), name)
+
+
+def draw_limited(panel: Panel, days: Array, values: Array, limit: float, span: Span, keyed: bool) -> None:
+    """A signal with a daily oscillation, in red where it exceeds its limit. A long span shows its range instead."""
+    if _is_binned(days, span):
+        _draw_ranges(panel, days, values, limit, days_per_bin(span), keyed)
+    else:
+        panel.add(Line(days, values, colour(0)))
+        panel.add(Line(days, np.where(abs(values) > limit, values, np.nan), BAD, 1.2, dots=True))
+
+
+def _is_binned(days: Array, span: Span) -> bool:
+    return len(days) > 1 and span[1] - span[0] > EVERY_SWING_DAYS
 
 
 def draw_drift_rate(panel: Panel, flight: Flight) -> None:

@@ -36,7 +36,9 @@ def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: 
     stopped = kept.time_s >= life.stop_s
     directions = abs(np.array([thruster.direction_rtn for thruster in scenario.thrusters]))
     in_plane = directions[:, 2] < _COUPLING
-    if (in_plane | (directions[:, :2].max(axis=1) < _COUPLING)).all():
+    is_steered = any(thruster.steering_deg for thruster in scenario.thrusters)
+    # Steering couples the two motions, and so do the wheels, which a burn on either axis may unload.
+    if not (is_steered or scenario.momentum) and (in_plane | (directions[:, :2].max(axis=1) < _COUPLING)).all():
         # The two motions are decoupled, so the life with latitude free is this one without its normal burns.
         return kept[stopped | in_plane[kept.thruster]]
 
@@ -53,7 +55,7 @@ def east_west_entries(life: Life, estimate: Estimate, ledger: Ledger, progress: 
         solution = relaxed_solution(free, InitialCondition(now_s, offsets, mass_kg), horizon_end_s, constraints)
         parts.append(solution_entries(solution, next_s, estimate.calibration))
         lost = min(solution.exits_s().values(), default=np.inf) <= next_s
-        offsets = solution.path(np.array([next_s]))[0] * (not lost)
+        offsets = solution.path(np.array([next_s]))[0, : STATE.size] * (not lost)
         now_s = next_s
         if progress:
             progress(now_s / end_s)

@@ -10,9 +10,11 @@ import numpy as np
 
 from geo_mpc._applications.operations.budget.ledger import DISPOSAL, Entries
 from geo_mpc._core.constants import GEO_RADIUS_M, GEO_SPEED_MPS, SOLAR_PRESSURE_PA, YEAR_S
+from geo_mpc._scenario.controllability import TANGENTIAL, reach
 from geo_mpc._scenario.rules import available_fraction
 from geo_mpc._scenario.scenario import Scenario
 from geo_mpc._scenario.tanks import loaded_kg
+from geo_mpc._scenario.thrusters import Thruster
 
 _MIN_ALONG_TRACK = 1e-3
 _MAX_ECCENTRICITY = 0.003
@@ -52,6 +54,16 @@ def raising_mps(perigee_height_m: float, eccentricity: float) -> float:
     return GEO_SPEED_MPS * (1 - math.sqrt(GEO_RADIUS_M / semi_major_axis_m))
 
 
+def _eastward_fraction(thruster: Thruster, scenario: Scenario) -> float:
+    """The along-track part of the thrust, when it is steered as far east as it can stay.
+
+    A thruster on a fixed mount cannot stay turned from the centre of mass, because that would saturate the wheels.
+    """
+    if not thruster.steering_deg or (scenario.momentum and any(thruster.position_m or ())):
+        return thruster.direction_rtn[1]
+    return float(reach([thruster], TANGENTIAL, 1)[0])
+
+
 def disposal(
     scenario: Scenario, time_s: float, mass_kg: float, height_m: float, reached: float = _MAX_ECCENTRICITY
 ) -> Entries | None:
@@ -61,7 +73,7 @@ def disposal(
     """
     thrusters = scenario.thrusters
     fractions = np.array([available_fraction(scenario, thruster, time_s) for thruster in thrusters])
-    along_track = np.array([thruster.direction_rtn[1] for thruster in thrusters])
+    along_track = np.array([_eastward_fraction(thruster, scenario) for thruster in thrusters])
     exhaust_mps = np.array([thruster.exhaust_mps for thruster in thrusters])
     thrust_n = fractions * [thruster.thrust_n for thruster in thrusters]
     longest_on_s = np.array([thruster.longest_on_s for thruster in thrusters])

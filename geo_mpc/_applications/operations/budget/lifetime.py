@@ -15,7 +15,7 @@ from geo_mpc._control.mpc.long_horizon.linearisation import fits_figure_of_eight
 from geo_mpc._control.mpc.long_horizon.relaxed import USUAL
 from geo_mpc._control.mpc.long_horizon.solution import RelaxedSolution
 from geo_mpc._core.arrays import Array, interpolate_rows
-from geo_mpc._core.constants import DAY_S, GEO_SPEED_MPS
+from geo_mpc._core.constants import DAY_S
 from geo_mpc._physics.state import STATE
 from geo_mpc._scenario.controllability import controls_inclination
 from geo_mpc._scenario.rules import working_thrusters
@@ -136,7 +136,8 @@ def _next_window(before: Estimate, life: Life, run: Run, fixed: Sequence[Entries
     samples = None if stopped else (next_s - now_s) / run._flight.duration_s
     entries = dataclasses.replace(entries, starts=_starts(scenario, before.parts[0], entries, samples))
     times_s = np.append(solution.nodes_s[(solution.nodes_s > now_s) & (solution.nodes_s < next_s)], next_s)
-    path = solution.path(times_s)
+    # Only the orbit is carried from window to window. One load of the wheels costs next to nothing in two years.
+    path = solution.path(times_s)[:, : STATE.size]
     exit_s = min((time_s for time_s in solution.exits_s().values() if time_s <= next_s), default=math.inf)
     if exit_s <= next_s:
         path[-1] = _back_on_station(scenario, next_s, path[-1])
@@ -171,7 +172,7 @@ def _calibration(run: Run, flown: Entries) -> float | None:
     start = dataclasses.replace(InitialCondition.of(scenario), mass_kg=float(flight.trajectory.mass_kg[[0, -1]].mean()))
     solution = relaxed_solution(scenario, start, min(end_s + BEYOND_S, scenario.duration_s))
     # The flight and the solution end in different states, and the costates convert that difference to delta-v.
-    apart_mps = GEO_SPEED_MPS * (flight.offsets[-1] - solution.path(np.array([end_s]))[0])
+    apart_mps = solution.error_mps(end_s, flight.offsets[-1])
     weights = solution.problem.actuators.propellant_weights
     spent_mps = flown.delta_v_mps @ weights[flown.thruster] + solution.costate(end_s) @ apart_mps
     relaxed_mps = solution.spent_mps(end_s=end_s)
