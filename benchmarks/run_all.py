@@ -20,6 +20,7 @@ PARTS = (
     "models",
     "fuel",
     "exports",
+    "wheels",
     "operations",
     "risk",
     "pulse_search",

@@ -45,6 +45,11 @@ assert silent.ok and found["thruster"] == "SW" and 0 < found["day"] - missed_day
 tests_s = missed.duration_s[missed_days >= found["day"]]
 assert len(tests_s) and tests_s.max() < 0.5 * silent.burns.duration_s.max()
 """,
+    "sizing_arms_and_wheels": """
+assert run.ok and run.summary["wheels_kept"]
+assert by_range[5] > by_range[10] > by_range[20] > 0
+assert max(by_size.values()) < 1.02 * by_size["no limit"] and one_arm_kg > 1.2 * by_size[40]
+""",
     "flying_inclined": """
 assert run.ok and run.summary["max_longitude_offset_deg"] <= 0.05 and len(run.burns) < 15
 assert 3 * 0.05 < swing_deg < run.trajectory.longitude_offset_deg.abs().max() < swing_deg + 0.15
@@ -80,6 +85,14 @@ assert not summaries["mpc"]["in_box"] and summaries["mpc, 1 km higher"]["in_box"
 """,
 }
 
+# Each is run as a first cell. Whole years with wheels take over a minute, so a few days stand in for one.
+SHORTCUTS = {
+    "sizing_arms_and_wheels": """
+import geo_mpc._control.mpc.long_horizon.steady_state as steady_state
+steady_state.YEAR_S = 3 * 86400.0
+""",
+}
+
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -112,6 +125,7 @@ def test_notebook_is_stored_small_and_with_its_plots(path):
 def test_notebook_runs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     cells = code_cells(notebook)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORTCUTS.get(path.stem, "")))
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert_each_plot_shows_once(cells)
