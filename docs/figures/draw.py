@@ -230,7 +230,13 @@ def horizons() -> Figure:
     return figure
 
 
+def electric_year() -> Figure:
+    """The README's picture: a year of the bundled all-electric satellite."""
+    return geo_mpc.simulate(geo_mpc.load_scenario("electric")).plot()
+
+
 if __name__ == "__main__":
+    electric_year().savefig(FOLDER / "electric_year.png", dpi=100)
     rcParams.update({"font.size": 10.5, "axes.titlesize": 11, "axes.spines.top": False, "axes.spines.right": False})
     for draw in (box_and_elements, free_drift, thruster_geometry, horizons):
         draw().savefig(FOLDER / f"{draw.__name__}.png", dpi=130)

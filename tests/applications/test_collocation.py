@@ -19,7 +19,7 @@ from geo_mpc._scenario.burns import thrust_spans
 from geo_mpc._scenario.scenario import initial_state, nominal_propagator
 
 pytestmark = pytest.mark.filterwarnings("ignore:The IERS table")
-FAULTS = Path(__file__).parent / "data/faults"
+FAULTS = Path(__file__).parents[1] / "data/faults"
 FLEET = {"mission.days": 6, "fleet.satellites": 3, "fleet.max_distance_km": 30}
 
 

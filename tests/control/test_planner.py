@@ -15,7 +15,7 @@ from geo_mpc._control.mpc.controller import Mpc
 from geo_mpc._physics.trajectory import State
 from geo_mpc._scenario.scenario import initial_state
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 from random_scenarios import random_scenario, varied_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")

@@ -11,7 +11,7 @@ from geo_mpc._simulation.causes import missing_thrust, normal_year_mps
 from geo_mpc.problem._constraints import state_constraints
 
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")
-FAULTS = Path(__file__).parent / "data" / "faults"
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
 DAY_S = 86400.0
 
 

@@ -20,7 +20,7 @@ from geo_mpc._physics.time import Epoch
 from geo_mpc._scenario.burns import thrust_spans
 from geo_mpc._scenario.scenario import initial_state, nominal_propagator
 
-STORED = Path(__file__).parent / "data" / "run_format_1"
+STORED = Path(__file__).parents[1] / "data" / "run_format_1"
 BURNS = [Burn("=1+1", 3600.001, 9000.0, 0.2), Burn("+X", 86400.5, 700.0, 0.2), Burn("Süd, <b>", 1.2e5, 300.0, 10.0)]
 
 

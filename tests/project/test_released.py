@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-RELEASES = sorted((Path(__file__).parent / "data" / "released").glob("*/"))
+RELEASES = sorted((Path(__file__).parents[1] / "data" / "released").glob("*/"))
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

@@ -14,7 +14,7 @@ from geo_mpc._physics.propagator import Propagator
 from geo_mpc._physics.time import Epoch
 from geo_mpc._physics.trajectory import State, Trajectory
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 CRAFT = {"2010": (4500.0, 300.0), "2025_eclipses": (3500.0, 110.0), "leap_second": (2500.0, 60.0)}
 
 

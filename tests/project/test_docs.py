@@ -16,7 +16,7 @@ from geo_mpc._cli.main import app
 from geo_mpc._scenario.layouts import _Layout, _Mounting
 from geo_mpc._scenario.loading import SHORTHANDS, _File
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 KEYS = runpy.run_path(str(ROOT / "docs/site/scenario_keys.py"))

@@ -17,7 +17,7 @@ from geo_mpc._physics.station import station_offsets, station_phase_rad
 from geo_mpc._scenario.scenario import initial_state, nominal_propagator
 from geo_mpc.models._response import propagated
 
-TABLES = runpy.run_path(str(Path(__file__).parents[1] / "scenarios" / "losa_tables.py"))
+TABLES = runpy.run_path(str(Path(__file__).parents[2] / "scenarios" / "losa_tables.py"))
 her_scenario = TABLES["her_scenario"]
 fly_losa = TABLES["fly_losa"]
 

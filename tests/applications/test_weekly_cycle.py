@@ -18,11 +18,11 @@ from geo_mpc._physics.troposphere import range_delay_m, refraction_rad
 from geo_mpc._reports.covariance import state_covariances
 from geo_mpc._scenario.scenario import initial_state
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 from simulated_tracking import SAMPLE, Truth, state_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")
-FILES = Path(__file__).parent / "data" / "faults" / "fit"
+FILES = Path(__file__).parents[1] / "data" / "faults" / "fit"
 RANGING = load_scenario(FILES / "ranging.toml")
 SCENARIO = load_scenario(
     SAMPLE / "scenario.toml",

@@ -9,7 +9,7 @@ import pytest
 
 from geo_mpc._applications.studies.job import code_version
 
-PYPROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
+PYPROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))
 DEPENDENCIES = [re.match(r"[\w.-]+", each)[0] for each in PYPROJECT["project"]["dependencies"]]
 COMPUTE_NOTHING = {
     "cloudpickle",

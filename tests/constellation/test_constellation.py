@@ -19,7 +19,7 @@ MU = 3.986004415e14
 R = 6378137.0
 J2 = 1.08263e-3
 DAY_S = 86400.0
-OREKIT = pd.read_csv(Path(__file__).parent / "data" / "drag_orekit.csv", comment="#")
+OREKIT = pd.read_csv(Path(__file__).parents[1] / "data" / "drag_orekit.csv", comment="#")
 KEPLER = Perturbations("2025-03-01", gravity_degree=0, gravity_order=0, sun=False, moon=False)
 OBLATE = replace(KEPLER, gravity_degree=2)
 AIR = replace(OBLATE, drag_m2pkg=0.02, solar_flux_sfu=180)

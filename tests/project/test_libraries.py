@@ -15,7 +15,7 @@ import geo_mpc
 from geo_mpc._cli.main import app
 
 SHORT = {"mission.days": 4, "station.half_width_deg": 0.02}
-OEM = Path(__file__).parent / "data" / "released" / "936217b" / "run" / "trajectory.oem"
+OEM = Path(__file__).parents[1] / "data" / "released" / "936217b" / "run" / "trajectory.oem"
 TLE = """\
 DEMOSAT
 1 99001U 20999A   25074.00000000  .00000000  00000-0  00000+0 0    08

@@ -14,7 +14,7 @@ import pytest
 
 import geo_mpc
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 # targeting and constellation have the same checks in test_public_docstrings.py.
 PUBLIC = {name: thing for name in geo_mpc.__all__ if not inspect.ismodule(thing := getattr(geo_mpc, name))}
 PUBLIC |= {name: getattr(geo_mpc.models, name) for name in geo_mpc.models.__all__}

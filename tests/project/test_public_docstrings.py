@@ -27,5 +27,5 @@ def test_the_docstring_is_whole_and_its_examples_pass(name):
 
 
 def test_the_manual_names_every_public_name_of_constellation():
-    page = (Path(__file__).parents[1] / "docs" / "constellation.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "constellation.md").read_text(encoding="utf-8")
     assert [name for name in constellation.__all__ if not re.search(rf"`{name}\b", page)] == []

@@ -25,7 +25,7 @@ from geo_mpc._cli import runs
 from geo_mpc._physics.time import Epoch
 from geo_mpc._scenario.burn_table import read_burns
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 from simulated_tracking import SAMPLE, Truth, delivered, element_sets_csv, state_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")

@@ -27,7 +27,7 @@ from geo_mpc._core.markup import Numeral, as_given
 from geo_mpc._reports.report import page
 from geo_mpc._reports.words import heading
 
-RELEASED = Path(__file__).parent / "data/released/936217b"
+RELEASED = Path(__file__).parents[1] / "data/released/936217b"
 NAME = '</style><b>Sat "1"'
 LOST = "2025-04-02T06:30:00.000000Z"
 BURNS = [Burn("NW", 36000.4, 1800, 0.2), Burn("SE", 85500, 1800, 0.2)]

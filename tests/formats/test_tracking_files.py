@@ -12,7 +12,7 @@ from geo_mpc import InputError, load_scenario
 from geo_mpc._applications.estimation.reading import read_measurements
 from geo_mpc._physics.time import Epoch
 
-SAMPLE = Path(__file__).parent / "data" / "tracking"
+SAMPLE = Path(__file__).parents[1] / "data" / "tracking"
 SCENARIO = load_scenario(SAMPLE / "scenario.toml")
 TEXT = (SAMPLE / "tracking.tdm").read_text()
 C_KMPS = 299792.458

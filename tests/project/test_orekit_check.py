@@ -16,7 +16,7 @@ STATION = {"longitude_deg": 180.0, "longitude_half_width_deg": 0.05, "latitude_h
 @pytest.fixture
 def largest(monkeypatch):
     """Of each quantity, on a figure of eight that is 0.02° east of the station, with a daily swing of 0.01°."""
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     check = importlib.import_module("orekit_check")
     times_s = np.arange(1000.0, 200000.0, 300.0)
     angle_rad = EARTH_RATE_RADPS * times_s

@@ -19,7 +19,7 @@ from geo_mpc._cli.redraw import page_of
 from geo_mpc._reports import words
 from geo_mpc._reports.report import Links
 
-CALENDAR = Path(__file__).parent / "data/faults/chem_calendar.toml"
+CALENDAR = Path(__file__).parents[1] / "data/faults/chem_calendar.toml"
 RISKY = {"mission.days": 5, "errors.orbit.along_track_m": 10000, "station.half_width_deg": 0.02}
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")
 

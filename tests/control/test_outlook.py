@@ -10,7 +10,7 @@ import geo_mpc
 from geo_mpc._cli.main import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::geo_mpc.GeoMpcWarning")
-FAULTS = Path(__file__).parent / "data" / "faults"
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
 EAST_PAIR_LOST = {"failures": [{"thruster": name, "day": 0} for name in ("NE", "SE")]}
 
 
