@@ -46,6 +46,17 @@ def flown(folder, study):
     return [geo_mpc.load_scenario(folder / place / "scenario.toml") for place in study.folder]
 
 
+def test_a_sweep_names_the_runs_that_saturate_the_wheels(tmp_path):
+    """With no thruster that gives torque, radiation pressure adds about 8 N m s in a day."""
+    scenario = geo_mpc.load_scenario(
+        "electric", {"mission.days": 1, "momentum.pressure_centre_m": [0, 0, 0.15], "momentum.max_nms": 50}
+    )
+    study = geo_mpc.sweep(scenario, {"momentum.max_nms": [4, 50]}, steady_state=False, out=tmp_path / "out")
+    assert study.wheels_kept.tolist() == [False, True]
+    assert "1 of 2 runs saturated the wheels: max_nms = 4." in study.verdict
+    assert "Wheels within limits" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
 def test_each_row_of_a_sweep_is_the_run_that_its_values_give(electric, tmp_path):
     grid = {"station.half_width_deg": np.array([0.022, 0.02]), "spacecraft.srp_area_m2": range(80, 121, 40)}
     study = geo_mpc.sweep(electric, grid, steady_state=False, out=tmp_path)

@@ -12,6 +12,7 @@ from geo_mpc import GeoMpcWarning, InputError, load_scenario, propagate, simulat
 from geo_mpc._core.bundled import bundled_names
 from geo_mpc._core.text import MAX_TOML_MB
 from geo_mpc._scenario.changes import parse_value
+from geo_mpc._scenario.controllability import NORMAL, TANGENTIAL, reach
 
 TEXT = """\
 name = "Télé 1"
@@ -212,8 +213,8 @@ def test_without_initial_the_start_is_the_centre_of_the_box():
 @pytest.mark.parametrize("layout", bundled_names("thrusters"))
 def test_every_layout_pushes_east_west_and_across(layout):
     thrusters = load_scenario("electric", {"propulsion.layout": layout}).thrusters
-    _, along, across = np.array([thruster.direction_rtn for thruster in thrusters]).T
-    assert along.max() > 0.1 and along.min() < -0.1 and across.max() > 0.5 and across.min() < -0.5
+    for sign in (1, -1):
+        assert reach(thrusters, TANGENTIAL, sign).max() > 0.1 and reach(thrusters, NORMAL, sign).max() > 0.5
 
 
 def test_cant_and_slew_set_the_direction():
