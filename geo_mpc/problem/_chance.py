@@ -115,6 +115,10 @@ class ChanceConstraint:
     """
 
     @property
+    def depends_on_burns(self) -> bool:
+        return bool(self.execution.offset.any() or self.execution.growth_ps.any())
+
+    @property
     def variables(self) -> tuple[Array, Array]:
         """The costs and upper bounds of each cell's variables: the margin that is kept, and each part given up."""
         unlimited = np.full((1, *self.sigmas.shape), np.inf)

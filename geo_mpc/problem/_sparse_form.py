@@ -1,6 +1,7 @@
 """The problem as one sparse programme, with the states as variables at stages (multiple shooting)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,9 @@ class SparseForm:
 
     def __init__(self, problem: ControlProblem, stages_s: Array, duty: bool = True) -> None:
         """Each stage must be a node, and no control interval may cross one. `duty` adds the rows of duty_rows()."""
+        if problem.chance and not problem.chance.depends_on_burns:
+            # A margin of fixed size needs no cutting planes, and the programme is much easier to solve without them.
+            problem = replace(problem, limits=problem.limits_for(NO_IMPULSES), chance=None)
         self._problem = problem
         self._lp = lp = Builder()
         intervals = problem.intervals

@@ -187,7 +187,7 @@ class LongHorizon:
 
     def _add_tangents(self, solution: RelaxedSolution, modelled_mps: Array) -> bool:
         """Add tangent planes where the programme clearly underestimated a margin for which there is no room."""
-        if (chance := solution.problem.chance) is None:
+        if (chance := solution.problem.chance) is None or not chance.depends_on_burns:
             return False
         is_short = solution.shortfall_mps(modelled_mps) > 0
         components_mps = chance.components_mps(solution.impulses)
