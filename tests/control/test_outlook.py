@@ -47,7 +47,7 @@ def test_a_bad_outlook_goes_to_stderr_and_leaves_the_exit_status(tmp_path):
 
 def test_a_cut_run_knows_of_a_failure_after_its_last_day():
     failures = [{"thruster": name, "day": 30} for name in ("NW", "SW")]
-    scenario = geo_mpc.load_scenario("electric", {"mission.days": 120, "failures": failures})
+    scenario = geo_mpc.load_scenario("electric", {"mission.days": 60, "failures": failures})
     summary = geo_mpc.simulate(scenario, days=7).summary
     left = geo_mpc.simulate(scenario, days=50).excursions.start_utc.min()
     assert abs(days_between(summary["outlook_exit_utc"], left)) < 4

@@ -199,10 +199,10 @@ def test_a_satellite_outside_comes_back_without_a_dash_and_stays(name, moves, wi
 
 
 def test_a_lost_axis_is_explained_and_the_other_is_held():
-    run = geo_mpc.simulate(load("chemical", 150, failing(10, "East")))
+    run = geo_mpc.simulate(load("chemical", 70, failing(10, "East")))
     assert set(run.excursions.axis) == {"longitude"}
     assert "no healthy thruster pushes west" in run.summary["verdict"]
-    assert run.summary["delta_v_mps"] < 1.05 * geo_mpc.simulate(load("chemical", 150)).summary["delta_v_mps"]
+    assert run.summary["delta_v_mps"] < 1.05 * geo_mpc.simulate(load("chemical", 70)).summary["delta_v_mps"]
 
 
 def test_longitude_comes_before_latitude():

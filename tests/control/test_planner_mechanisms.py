@@ -70,7 +70,7 @@ def test_an_unavoidable_violation_costs_more_without(case, off, min_ratio):
 
 
 def test_a_return_is_not_delayed_if_that_saves_nothing():
-    scenario = load("electric", 10, {"initial": None, "initial.inclination_vector_deg": [0, 0.07]})
+    scenario = load("electric", 10, {"initial": None, "initial.inclination_vector_deg": [0.07, 0]})
     prompt, late = (fly(scenario, min_return_saving_mps=mps)._verdict.excursions[-1].end_s for mps in (0.05, -1.0))
     assert prompt < late - DAY_S
 

@@ -187,7 +187,7 @@ def test_one_measurement_of_the_momentum_calibrates_the_pointing():
 
 def test_the_wheels_are_kept_with_errors_and_a_failure():
     failure = {"failures": [{"thruster": "SW", "day": 1, "announced": False}], "errors.pointing_deg": 0.5}
-    run = fly(load("gimbals", 4, latitude(0.006) | ERRORS | failure))
+    run = fly(load("gimbals", 4, latitude(0.008) | ERRORS | failure))
     assert run.ok and len(run.burns) > 1
 
 

@@ -161,7 +161,7 @@ def _with_min_violation(horizon: LongHorizon, cycle: Cycle, solution: RelaxedSol
     is_returning = np.logical_and.accumulate(outside.any(axis=0))
     cycle.open_until_s = horizon.start.time_s + DAY_S * is_returning.sum() * (not is_returning.all())
     late = minimise_violation(problem, solution, horizon.solve, return_days, horizon.options)[1]
-    if is_returning.all() or not is_returning.any():
+    if is_returning.all() or not solution.outside_mps()[:, 0].any():
         return late
     # More days outside the box are accepted only if they save propellant.
     prompt = minimise_violation(problem, solution, horizon.solve, min(return_days, 1), horizon.options)[1]
