@@ -1,7 +1,7 @@
 """A table that is held as one array for each column."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,15 +13,12 @@ class Records:
     """The base of dataclasses whose fields all have one row for each record. A field may be such a table itself."""
 
     def __len__(self) -> int:
-        return len(self._columns()[0])
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, chosen: Array) -> Self:
-        return type(self)(*(column[chosen] for column in self._columns()))
+        return type(self)(*(column[chosen] for column in vars(self).values()))
 
     def __add__(self, other: Self) -> Self:
         """These records, followed by the other's."""
-        pairs = zip(self._columns(), other._columns(), strict=True)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*(a + b if isinstance(a, Records) else np.concatenate([a, b]) for a, b in pairs))
-
-    def _columns(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]

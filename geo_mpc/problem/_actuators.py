@@ -41,7 +41,9 @@ class Actuators:
         self.free_components = np.array([free_components(t, has_wheels) for t in thrusters]).reshape(-1, AIM_SIZE)
         """For each thruster, which components of its aim (its steering command) the planner chooses."""
         self.loads_wheels = np.array([has_wheels and t.gives_torque for t in thrusters], dtype=bool)
-        self._unsteered_inputs = self._inputs(np.arange(len(thrusters)), np.zeros((len(thrusters), AIM_SIZE)))
+        levers_m = np.array([t.position_m or (0.0, 0.0, 0.0) for t in thrusters]).reshape(-1, 3)
+        wrenches = np.hstack([self.directions, np.cross(levers_m, self.directions)])
+        self._unsteered_inputs = model_inputs(scenario, [t.name for t in thrusters], wrenches, mass_kg)
         self.accelerations_mps2 = np.array([t.thrust_n / mass_kg for t in thrusters])
         self.longest_s = np.array([t.longest_on_s for t in thrusters])
         self.firing_constraints = firing_constraints(scenario)

@@ -162,9 +162,13 @@ class Scheduler:
 
 def _joined(one: Pulse, other: Pulse) -> Pulse:
     duration_s = one.duration_s + other.duration_s
-    pairs = zip((one.centre_s, *one.aim), (other.centre_s, *other.aim), strict=True)
-    centre_s, *aim = ((first * one.duration_s + second * other.duration_s) / duration_s for first, second in pairs)
-    return Pulse(one.thruster, centre_s - duration_s / 2, centre_s + duration_s / 2, aim=tuple(aim))
+    centre_s = (one.centre_s * one.duration_s + other.centre_s * other.duration_s) / duration_s
+    aim = one.aim
+    if other.aim != aim:
+        aim = tuple(
+            (a * one.duration_s + b * other.duration_s) / duration_s for a, b in zip(aim, other.aim, strict=True)
+        )
+    return Pulse(one.thruster, centre_s - duration_s / 2, centre_s + duration_s / 2, aim=aim)
 
 
 def _throttled(pulse: Pulse, thruster: Thruster) -> Pulse:
